@@ -1,20 +1,23 @@
 """The contract between a method and the driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
-from zoro.arrays import Indices, Vector
+from zoro.arrays import Indices, Matrix, Vector
 from zoro.sensing.probes import Probes
 from zoro.space import Space
 
 T = TypeVar("T")
 Asking: TypeAlias = Generator[Probes, Vector, T]
-"""A computation that yields probes, receives their values (NaN if failed) and returns a T."""
+"""A computation that yields probes, receives their values (NaN if failed) and returns a T.
+
+A method that `reads_outputs` receives a row for each probe: the value, and then the outputs.
+"""
 
 
 class Status(IntEnum):
@@ -30,6 +33,7 @@ class Status(IntEnum):
     FAILED = 6
     DIVERGED = 7
     STALLED = 8
+    INFEASIBLE = 9
     CALLBACK = 99
 
 
@@ -52,6 +56,21 @@ class Iterate:
     """The bound on the oracle's error, given or estimated."""
     active: Indices | None = None
     """The variables that have mattered so far. None leaves the last report standing."""
+    outputs: Vector | None = None
+    """The residuals or the constraints' outputs at x, if the objective returns any."""
+    violation: float = 0.0
+    """By how much x violates the constraints at most."""
+    details: Callable[[], Mapping[str, Any]] | None = None
+    """Makes further fields of the result, such as `jac`. Only the last one is called."""
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """Queries that worked, in the variables of the space."""
+
+    points: Matrix
+    values: Vector
+    outputs: Matrix | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +86,12 @@ class Task:
     rng: np.random.Generator
     report: Callable[[Iterate], None]
     """Called at the end of each iteration."""
+    outputs0: Vector | None = None
+    """The residuals or the constraints' outputs at `x0`."""
+    tol: float | None = None
+    """The share of the gain so far that is not worth further queries."""
+    unasked: Callable[[], Evaluated | None] = lambda: None
+    """Hands over, once each, the values that no probe has brought: a warm start's, or late ones."""
 
 
 class Method(ABC):
@@ -79,6 +104,7 @@ class Method(ABC):
     name: ClassVar[str]
     revision: ClassVar[int] = 1
     """Raised whenever the same values would lead to other probes."""
+    reads_outputs: ClassVar[bool] = False
 
     @abstractmethod
     def search(self, task: Task) -> Asking[Stop]:
