@@ -12,7 +12,7 @@ import time
 import numpy as np
 from sklearn.linear_model import Lasso, OrthogonalMatchingPursuit
 
-from zoro.methods.sampling import sample_count
+from zoro.methods.paper.loop.measurements import sample_count
 from zoro.sensing.cosamp import Measurements, decode
 from zoro.sensing.shifted import ShiftedRows
 

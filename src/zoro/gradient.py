@@ -57,16 +57,16 @@ def estimate_gradient(
         >>> slope.support, slope.gradient[slope.support].round(4), slope.nfev < 30
         (array([  7, 500]), array([ 3., -2.]), True)
     """
-    from zoro.methods.auto.sounding import Sounding  # Its parts would slow `import zoro`.
+    from zoro.methods.auto.gradient_only import GradientOnly  # Its parts would slow `import zoro`.
 
     if not 0 <= (share := read_number("tolerance", tolerance) or 0.0) < 1:
         raise ValueError(f"tolerance must be at least 0 and below 1, not {tolerance!r}.")
-    sounding = Sounding(share, read_number("max_evals", max_evals, least=1) or math.inf)
+    method = GradientOnly(share, read_number("max_evals", max_evals, least=1) or math.inf)
     run = minimize(
         fun,
         x,
         args,
-        method=sounding,
+        method=method,
         bounds=bounds,
         max_evals=max_evals,
         noise=noise,
@@ -80,11 +80,11 @@ def estimate_gradient(
     if run.status == Status.FAILED:
         raise ValueError(run.message)
     gradient = np.zeros(run.x.size)
-    gradient[sounding.slopes.indices] = sounding.slopes.gradient
+    gradient[method.slopes.indices] = method.slopes.gradient
     return Result(
         gradient=gradient,
         support=np.flatnonzero(gradient),
-        residual=sounding.residual,
+        residual=method.residual,
         nfev=run.nfev,
         fun=run.fun,
         noise=run.noise,

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import zoro
-from zoro.methods.sampling import sample_count
+from zoro.methods.paper.loop.measurements import sample_count
 from zoro.sensing.cosamp import Measurements, decode
 from zoro.sensing.designs import IndependentRows
 from zoro.sensing.shifted import ShiftedRows

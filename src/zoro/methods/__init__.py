@@ -2,17 +2,17 @@
 
 import difflib
 
-from zoro.methods.adazoro import AdaZORO
 from zoro.methods.auto import Auto
 from zoro.methods.base import Method
-from zoro.methods.block_zoro import BlockZORO
-from zoro.methods.fdsa import FDSA
-from zoro.methods.lasso import LASSO
-from zoro.methods.spsa import SPSA
-from zoro.methods.zo_adamm import ZOAdaMM
-from zoro.methods.zo_scd import ZOSCD
-from zoro.methods.zo_sgd import ZOSGD
-from zoro.methods.zoro import ZORO
+from zoro.methods.paper.adazoro import AdaZORO
+from zoro.methods.paper.block_zoro import BlockZORO
+from zoro.methods.paper.fdsa import FDSA
+from zoro.methods.paper.lasso import LASSO
+from zoro.methods.paper.spsa import SPSA
+from zoro.methods.paper.zo_adamm import ZOAdaMM
+from zoro.methods.paper.zo_scd import ZOSCD
+from zoro.methods.paper.zo_sgd import ZOSGD
+from zoro.methods.paper.zoro import ZORO
 
 __all__ = [
     "FDSA",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zoro.arrays import Matrix
-from zoro.methods.sampling import sample_count
+from zoro.methods.paper.loop.measurements import sample_count
 from zoro.plot.figures import PathLike, new_figure, save
 
 if TYPE_CHECKING:

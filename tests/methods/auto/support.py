@@ -3,18 +3,18 @@
 import numpy as np
 
 from zoro.methods.auto.calibration import Calibration
-from zoro.methods.auto.site import Site
+from zoro.methods.auto.state import State
 from zoro.methods.base import Task
 from zoro.space import Space
 
 
 class Bench:
-    """A site on a function. `run` answers a part's probes, and returns what the part does."""
+    """A state on a function. `run` answers a part's probes, and returns what the part does."""
 
     def __init__(self, fun, x0, seed=0, noise=None, batch_size=1, **space):
         self.fun, self.space = fun, Space(x0, **space)
         x0, rng = self.space.x0, np.random.default_rng(seed)
-        self.site = Site(Task(self.space, x0, fun(x0), noise, batch_size, rng, lambda _: None))
+        self.state = State(Task(self.space, x0, fun(x0), noise, batch_size, rng, lambda _: None))
 
     def run(self, asking):
         try:
@@ -29,7 +29,7 @@ class Bench:
             return end.value
 
     def calibrated(self):
-        self.calibration = Calibration(self.site)
+        self.calibration = Calibration(self.state)
         self.run(self.calibration.measure())
         return self
 

@@ -10,8 +10,8 @@ from benchmarks.scoreboard.__main__ import EVERY
 from benchmarks.scoreboard.problems import coupled
 from benchmarks.scoreboard.scoring import score_zoro
 from tests.methods.auto.support import sparse_bowl
-from zoro.methods.auto.slopes import Slopes
-from zoro.methods.auto.trust_region import TrustRegion
+from zoro.methods.auto.descent.trust_region import TrustRegion
+from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.base import Status
 
 CAPS = {
@@ -50,7 +50,7 @@ def test_a_model_that_promises_far_more_than_it_gains_is_replaced(monkeypatch):
         if descent is not spoilt[0]:
             return (yield from advance(descent))
         descent.promise = 1.0
-        yield from descent._site.repeat(1)
+        yield from descent._state.repeat(1)
         return Slopes.none()
 
     monkeypatch.setattr(TrustRegion, "advance", crawl)

@@ -15,6 +15,6 @@ class Auto(Method):
     name = "auto"
 
     def search(self, task: Task) -> Asking[Stop]:
-        from zoro.methods.auto.search import Search  # Its parts would slow `import zoro`.
+        from zoro.methods.auto.search import OuterLoop  # Its parts would slow `import zoro`.
 
-        return Search(task).run()
+        return OuterLoop(task).run()

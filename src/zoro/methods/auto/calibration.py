@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.methods.auto.site import BOUND, EPSILON, Noise, Site
+from zoro.methods.auto.state import BOUND, EPSILON, Noise, State
 from zoro.methods.base import Asking
 from zoro.sensing.designs import random_signs
 from zoro.sensing.probes import Probes
@@ -35,29 +35,29 @@ class _Reading:
 class _Line:
     """A random line from x that stays in the bounds."""
 
-    def __init__(self, site: Site) -> None:
-        self._site, self._x = site, site.x
-        self._direction = site.reach * random_signs(site.x.size, site.rng)
+    def __init__(self, state: State) -> None:
+        self._state, self._x = state, state.x
+        self._direction = state.reach * random_signs(state.x.size, state.rng)
         self._seen: dict[float, tuple[Vector, Vector]] = {}
         self.smooth = False
         """Whether the misfit has grown with the length faster than a kink's can."""
 
     def read(self, length: float, count: int) -> Asking[_Reading]:
         """Fit a parabola to more than `count` points within `length`, reusing those it has."""
-        site = self._site
+        state = self._state
         # The value at x may be an estimate, or on a long line the only one before a nearby kink.
-        start = np.zeros(0 if site.noise.random or length > LENGTH else 1)
-        marks, values = self._seen.get(length, (start, start + site.value))
+        start = np.zeros(0 if state.noise.random or length > LENGTH else 1)
+        marks, values = self._seen.get(length, (start, start + state.value))
         end = length * self._direction
-        if site.space.bounded:
-            end = site.toward_room(slice(None), end) - self._x
+        if state.space.bounded:
+            end = state.toward_room(slice(None), end) - self._x
         for _ in range(3):
             if marks.size > count:
                 break
             # The marks are uneven, or rounding errors could fall on a parabola.
-            new = max(count + 1 - marks.size, site.task.batch_size)
-            more = (np.arange(new) + site.rng.uniform(0.4, 1, new)) / new
-            found = yield from site.ask(self._toward(end, more))
+            new = max(count + 1 - marks.size, state.task.batch_size)
+            more = (np.arange(new) + state.rng.uniform(0.4, 1, new)) / new
+            found = yield from state.ask(self._toward(end, more))
             marks = np.append(marks, more[~np.isnan(found)])
             values = np.append(values, found[~np.isnan(found)])
         self._seen[length] = marks, values
@@ -72,11 +72,11 @@ class _Line:
 
 
 class Calibration:
-    """Keeps `site.noise` up to date as the run goes on."""
+    """Keeps `state.noise` up to date as the run goes on."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._size, self._ratio = abs(site.value), CHANGED
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._size, self._ratio = abs(state.value), CHANGED
         self._ripple = False  # Whether later readings may need the longest line to show the noise.
         self.was_rough = self.suspect = False
         """Whether f is rough at x0 in a way that kinks and a slow ripple would both explain."""
@@ -84,23 +84,23 @@ class Calibration:
     @property
     def due(self) -> bool:
         """Whether f has changed so much that its noise may have."""
-        site, size = self._site, self._size
-        steady = size / self._ratio <= abs(site.value) <= size * self._ratio
-        return site.noise.real and site.task.noise is None and not steady
+        state, size = self._state, self._size
+        steady = size / self._ratio <= abs(state.value) <= size * self._ratio
+        return state.noise.real and state.task.noise is None and not steady
 
     def measure(self, wary: bool = False, lines: int = 1) -> Asking[None]:
         """Measure the noise. If `wary`, look for a ripple on up to that many `lines`."""
-        site, old, expected = self._site, self._site.noise, self._site.sigma
+        state, old, expected = self._state, self._state.noise, self._state.sigma
         wary |= self._ripple
         for _ in range(LINES if self._ripple else lines):
-            line = _Line(site)
+            line = _Line(state)
             sigma, real = yield from self._read(line, wary)
             if real or not line.smooth:
                 break
-        size, per, random = abs(site.value), None, old.random
+        size, per, random = abs(state.value), None, old.random
         if real and not old.real:
-            random = bool(((yield from site.repeat(1)) != site.value).any())
-        elif real and site.task.noise is None and size * self._size > 0:
+            random = bool(((yield from state.repeat(1)) != state.value).any())
+        elif real and state.task.noise is None and size * self._size > 0:
             if abs(change := math.log(size / self._size)) > math.log(SAME):
                 per = size if math.log(sigma / old.sigma) / change > 0.5 else None
             elif old.per:
@@ -108,39 +108,39 @@ class Calibration:
             # The better the last reading has held, the longer the next one can wait.
             held = 1 / SAME < sigma / expected < SAME
             self._ratio = min(self._ratio**2, 1e4) if held else CHANGED
-        site.noise, self._size = Noise(sigma, real, random and real, per), size
+        state.noise, self._size = Noise(sigma, real, random and real, per), size
 
     def finds_ripple(self, sparse: bool, costly: bool) -> Asking[bool]:
         """Settle the suspicion by longer lines, unless the gradient has proved `sparse`.
 
         Several lines are worth their queries if a dense gradient would be `costly`.
         """
-        sigma, self.suspect = self._site.sigma, False
+        sigma, self.suspect = self._state.sigma, False
         if not sparse:
             yield from self.measure(wary=True, lines=LINES if costly else 1)
-        return self._site.sigma > SAME**3 * sigma
+        return self._state.sigma > SAME**3 * sigma
 
     def _read(self, line: _Line, wary: bool) -> Asking[tuple[float, bool]]:
         """Return the noise's standard deviation, and whether it is real."""
-        site, length = self._site, LENGTH
+        state, length = self._state, LENGTH
         reading = yield from line.read(length, 3)
         while reading.span == 0 and length < 0.5:
             length *= 30
             reading = yield from line.read(length, ENOUGH)
         slope = reading.span / length if reading.span > 0 else 0.0
-        site.variation = site.variation or slope
+        state.variation = state.variation or slope
         # Rounding x itself moves f by its slope times the last digit of x.
-        remoteness = float(np.mean(np.abs(site.x) / site.reach))
-        rounding = EPSILON * (abs(site.value) + slope * (remoteness + length))
-        if site.task.noise:
-            return site.task.noise / BOUND, True
+        remoteness = float(np.mean(np.abs(state.x) / state.reach))
+        rounding = EPSILON * (abs(state.value) + slope * (remoteness + length))
+        if state.task.noise:
+            return state.task.noise / BOUND, True
         if reading.misfit <= 4 * rounding:
             return rounding, False
         rough = reading.misfit > ROUGH * reading.span
         sigma = yield from _plateau(line, length, reading, rough, wary)
         explained = sigma > reading.misfit / SAME**2
         self._ripple |= explained and (rough or wary)
-        self.suspect = rough and not explained and site.active.size == 0 and not wary
+        self.suspect = rough and not explained and state.active.size == 0 and not wary
         self.was_rough |= self.suspect
         return max(sigma, rounding), sigma > 1e3 * rounding
 

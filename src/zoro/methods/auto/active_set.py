@@ -1,0 +1,176 @@
+"""Which variables descend, which are held by a bound or the regularizer, and which are inactive."""
+
+import numpy as np
+
+from zoro.arrays import Indices, Mask, Vector
+from zoro.methods.auto.descent import subproblem
+from zoro.methods.auto.descent.quasi_newton import QuasiNewton
+from zoro.methods.auto.descent.solver import LocalSolver
+from zoro.methods.auto.descent.trust_region import TrustRegion
+from zoro.methods.auto.discovery.curvature import AxisProbes
+from zoro.methods.auto.discovery.differences import differences
+from zoro.methods.auto.discovery.slopes import Slopes
+from zoro.methods.auto.state import State
+from zoro.methods.base import Asking
+from zoro.sensing.probes import at_points
+
+MOST_MODELLED = 300  # With more variables, a model's algebra takes over 20 ms for each query.
+MOST_WORK = 1.5e8  # About a minute of that algebra. BFGS needs more queries, but next to no time.
+WORKING_SET = 20  # Variables that leave a kink or a bound at once, unless more are free already.
+
+
+class ActiveSet:
+    """Moves variables between the three groups.
+
+    Attributes:
+        descent: The variables that descend, and the method by which they do.
+        inactive: The variables that have shown no slope.
+    """
+
+    def __init__(self, state: State) -> None:
+        self._state, self._axis_probes = state, AxisProbes(state)
+        self._released = 0  # The time at which the held variables were last measured.
+        self.reset()
+
+    def reset(self) -> None:
+        """Start again with every variable inactive, since what was learnt no longer holds at x."""
+        self.descent: LocalSolver = TrustRegion(self._state)
+        self._work = 0  # The model's rounds, each weighted by the square of its size.
+        self.inactive: Mask = np.ones(self._state.x.size, bool)
+        self._held: dict[int, float] = {}  # The last slope of each.
+
+    def advance(self) -> Asking[None]:
+        """Make one round of the descent."""
+        self._hold((yield from self.descent.advance()))
+        if isinstance(self.descent, TrustRegion):
+            self._work += self.descent.indices.size**2 * (not self._state.noise.real)
+            if self.descent.kinked or self._work > MOST_WORK:
+                self._use_gradients()
+
+    def activate(self, slopes: Slopes) -> Asking[bool]:
+        """Let those descend that these slopes would move. Return whether there were any."""
+        state = self._state
+        self.inactive[slopes.indices] = False
+        self._hold(slopes)
+        if not state.space.regularized:  # A variable that a bound holds does matter.
+            state.active = np.union1d(state.active, slopes.indices)
+        slopes = self._shortlist(slopes[self._would_move(slopes)])
+        if not slopes:
+            return False
+        axes = yield from self._axis_probes.measure(slopes)
+        for index in slopes.indices.tolist():
+            del self._held[index]
+        idle = np.setdiff1d(slopes.indices, axes.slopes.indices)
+        self.inactive[idle] = True
+        state.active = np.union1d(np.setdiff1d(state.active, idle), axes.slopes.indices)
+        if axes.slopes:
+            if self.descent.indices.size + len(axes.slopes) > MOST_MODELLED:
+                self._use_gradients()
+            self.descent.admit(axes)
+            self._released = state.queries
+        return bool(axes.slopes)
+
+    def release(self, pace: float) -> Asking[bool]:
+        """Measure held variables again if the descent has slowed. Return whether any were freed.
+
+        `pace` is the descent's recent gain. The variables are taken in the order of their promise.
+        """
+        state, descent, pinned = self._state, self.descent, ~self.descent.free
+        indices = np.append(np.fromiter(self._held, np.intp), descent.indices[pinned])
+        gradient = np.append(np.fromiter(self._held.values(), float), descent.gradient[pinned])
+        spent, gain = state.queries - self._released, max(state.gain_since(self._released), 0.0)
+        if indices.size == 0 or (pace > 1e-2 * gain and spent < 4 * indices.size):
+            return False
+        budget = min(indices.size, spent) if pace > 1e-6 * gain else indices.size
+        indices = indices[np.argsort(-self._pull(indices, gradient))]
+        done, found, enough = 0, Slopes.none(), max(WORKING_SET, int(descent.free.sum()))
+        while done < budget and len(found) < enough:
+            part = indices[done : done + max(8, state.task.batch_size, done // 2)]
+            slopes = yield from differences(state, part, self._curvature(part))
+            self._hold(slopes[~np.isin(part, descent.indices)])
+            moving = slopes[self._would_move(slopes, margin=2)]
+            if found and not moving:
+                break
+            done, found = done + part.size, found + moving
+        self._released = state.queries
+        inside = np.isin(found.indices, descent.indices)
+        if inside.any():
+            descent.inform(found[inside])
+        return (yield from self.activate(found[~inside])) or bool(inside.any())
+
+    def restart(self) -> Asking[bool]:
+        """Give up the descent's model, and measure its variables anew. Return whether any move."""
+        indices, curvature = self.descent.indices, self.descent.curvature
+        self.descent = TrustRegion(self._state)
+        slopes = yield from differences(self._state, indices, curvature, self._state.noise.real)
+        idle = slopes.gradient == 0  # The support has moved, or the query has failed.
+        self.inactive[slopes.indices[idle]] = True
+        return (yield from self.activate(slopes[~idle]))
+
+    def drop_if_idle(self) -> Asking[bool]:
+        """Forget the descending variables if f no longer depends on a random two of them."""
+        state, indices = self._state, self.descent.indices
+        if state.noise.real or not indices.size or self._held:
+            return False
+        drawn = state.rng.permutation(indices.size)[:2]
+        indices, steps = indices[drawn], np.sqrt(1e4 * state.sigma / self.descent.curvature[drawn])
+        ends = state.toward_room(indices, steps * state.rng.uniform(0.5, 1, drawn.size))
+        (value,) = yield from state.ask(at_points([state.with_values(indices, ends)]))
+        if idle := bool(abs(value - state.value) < 10 * state.sigma):
+            self.reset()
+        return idle
+
+    def _hold(self, slopes: Slopes) -> None:
+        self._held.update(zip(slopes.indices.tolist(), slopes.gradient.tolist(), strict=True))
+
+    def _use_gradients(self) -> None:
+        """Hand the variables over from the model, which has met a kink or become too dear."""
+        old = self.descent
+        if isinstance(old, TrustRegion):
+            self.descent = QuasiNewton(self._state)
+            self.descent.take_over(old, trusted=not old.kinked)
+
+    def _curvature(self, indices: Indices) -> Vector:
+        state = self._state
+        return (self._axis_probes.bend or state.variation or state.sigma) / state.space.scale[
+            indices
+        ] ** 2
+
+    def _would_move(self, slopes: Slopes, margin: float = 0.0) -> Mask:
+        """Return where a long proximal step moves, with slopes `margin` errors nearer to zero."""
+        space, x = self._state.space, self._state.x[slopes.indices]
+        if not slopes or (terms := subproblem.restricted(space, slopes.indices)) is None:
+            return np.isfinite(slopes.errors)
+        curvature, measured = self._curvature(slopes.indices), np.isfinite(slopes.errors)
+        doubt = margin * (
+            np.where(measured, slopes.errors, 0) + curvature * np.abs(slopes.spans) / 4
+        )
+        gradient = np.sign(slopes.gradient) * np.maximum(np.abs(slopes.gradient) - doubt, 0)
+        step = (4 if self._axis_probes.bend else 4e3) / curvature
+        return measured & (terms.prox(x - step * gradient, step) != x)
+
+    def _shortlist(self, slopes: Slopes) -> Slopes:
+        """Leave out the weaker variables at a kink or a bound: most would soon be back there."""
+        state, indices = self._state, slopes.indices
+        if len(slopes) <= 2 * WORKING_SET or not (
+            terms := subproblem.restricted(state.space, indices)
+        ):
+            return slopes
+        x, scale = state.x[indices], state.space.scale[indices]
+        nudge, step = 1e-6 * scale, 1e-3 * scale**2 / np.abs(slopes.gradient * scale).max()
+        resting = (terms.prox(x + nudge, step) == x) | (terms.prox(x - nudge, step) == x)
+        order = np.argsort(-np.where(resting, self._pull(indices, slopes.gradient), -np.inf))
+        return slopes[~resting | (np.argsort(order) < max(WORKING_SET, self.descent.free.sum()))]
+
+    def _pull(self, indices: Indices, gradient: Vector) -> Vector:
+        """Return by how much each slope exceeds what r and the bounds can hold, in f per scale."""
+        space, x = self._state.space, self._state.x[indices]
+        scale = space.scale[indices]
+        if (terms := subproblem.restricted(space, indices)) is None:
+            return np.abs(gradient) * scale
+        # Pushed much harder than any of the slopes push, the prox shows r's slope on either side.
+        shift = 1e-6 * (scale + np.abs(x))
+        step = shift * scale / (10 * np.max(np.abs(gradient) * scale) + self._state.sigma)
+        right = (x + shift - terms.prox(x + shift, step)) / step
+        left = (x - shift - terms.prox(x - shift, step)) / step
+        return np.maximum(-gradient - right, gradient + left) * scale

@@ -1,0 +1,1 @@
+"""The two local solvers, a trust region and BFGS, and the subproblems that they solve."""

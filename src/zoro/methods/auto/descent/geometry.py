@@ -1,0 +1,63 @@
+"""Where to query so that the model learns most about its gradient. No queries are made."""
+
+import numpy as np
+from scipy import linalg
+
+from zoro.arrays import Indices, Mask, Matrix, Vector
+from zoro.methods.auto.model.regression import Model
+from zoro.methods.auto.state import State
+
+TELLING = 4.0  # A sample is worth its query when it is this uncertain, in variances of the noise.
+
+
+class Geometry:
+    """Chooses points around the model's centre that move the free variables, within the bounds."""
+
+    def __init__(self, state: State, model: Model, indices: Indices, free: Mask) -> None:
+        self._state, self._model, self._free = state, model, free
+        self._limits = state.space.lower[indices], state.space.upper[indices]
+
+    def least_known(self, distance: float, count: int, downhill: bool) -> tuple[Matrix, Vector]:
+        """Return the points at this distance that tell most, and their linear terms' variances."""
+        model, rng, free = self._model, self._state.rng, self._free
+        covariance, size = model.gradient_covariance(), int(np.count_nonzero(free))
+        offsets = np.zeros((count, free.size))
+        if size:
+            block, top = np.ix_(free, free), [max(size - count, 0), size - 1]
+            # In the metric, a gradient's variance is the gain that knowing it would bring.
+            metric, shape = model.metric.matrix[block], model.metric.shape[block]
+            directions = linalg.eigh(covariance[block], metric, subset_by_index=top)[1]
+            directions /= np.sqrt(np.einsum("ij,ij->j", directions, shape @ directions))
+            if count > size:
+                mixes = rng.standard_normal((size, count - size))
+                mixes *= rng.uniform(0.5, 1, count - size) / np.linalg.norm(mixes, axis=0)
+                directions = np.hstack([directions @ mixes, directions])
+            offsets[:, free] = distance * directions.T[::-1]
+        sides = -offsets @ model.local.gradient if downhill else rng.standard_normal(count)
+        points = self._inside(offsets * np.copysign(1.0, sides)[:, None])
+        offsets = points - model.centre
+        return points, np.einsum("ij,ij->i", offsets @ covariance, offsets)
+
+    def widened(self, points: Matrix) -> Matrix:
+        """Move each point out until its value would tell something that the noise does not hide."""
+        state, model = self._state, self._model
+        offsets, short = points - model.centre, np.ones(len(points), bool)
+        farthest = max(float(np.linalg.norm(state.travels)), 1.0)
+        for _ in range(40):
+            short &= model.variance(points) < TELLING * state.sigma**2
+            short &= np.linalg.norm(offsets / model.metric.unit, axis=1) < farthest
+            if not short.any():
+                break
+            offsets[short] *= 2
+            points = self._inside(offsets)
+        return points
+
+    def _inside(self, offsets: Matrix) -> Matrix:
+        """Return centre + offsets within the bounds, or the opposite where less is cut off."""
+        centre, unit = self._model.centre, self._model.metric.unit
+        ahead, behind = (
+            (centre + offsets).clip(*self._limits),
+            (centre - offsets).clip(*self._limits),
+        )
+        kept = [np.linalg.norm((side - centre) / unit, axis=1) for side in (ahead, behind)]
+        return np.where((kept[1] > 1.1 * kept[0])[:, None], behind, ahead)

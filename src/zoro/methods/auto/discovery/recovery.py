@@ -1,0 +1,194 @@
+"""Discover: which of the variables have a slope here, and how large is it?
+
+Probes are added until a sparse fit predicts fresh ones. Precise values get cosine probes, which
+need two for each variable found; others get the paper's random signs, which need about 2 ln(d/s).
+If the gradient proves dense, finite differences finish it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoro.arrays import Indices, Mask
+from zoro.methods.auto.discovery.differences import differences
+from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
+from zoro.methods.auto.discovery.slopes import Slopes
+from zoro.methods.auto.discovery.survey import Survey
+from zoro.methods.auto.state import State
+from zoro.methods.base import Asking
+from zoro.sensing.cosines import Tones, find_tones
+from zoro.sensing.pursuit import SparseFit
+
+FEW = 6  # So few variables are measured one by one.
+WIDE = 400  # Among fewer variables, cosines save too little to risk on a gradient's tail.
+MOST_COSINES = 128  # With more, some frequencies are too close to be told apart.
+MOST_ROWS = 4096  # The decoder's time grows with the cube of the rows.
+EXACT = 1e-3  # Cosines that leave less than this share have found all that they can place.
+COLLAPSING = 0.1  # A residual that falls to this share in a quarter of the rows is about to vanish.
+LEVEL = 0.6  # One that keeps this share is a long tail, which more rows would not finish.
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a survey has done enough."""
+
+    tail: float = 0.1
+    """The share of the gradient's norm that may be left for a later survey."""
+    soft: float = math.inf
+    """Queries after which a fit to most of the gradient will do."""
+    hard: float = math.inf
+    """Queries after which any fit will do."""
+    sparse: bool | None = None
+    """Whether the last gradient was sparse down to the noise, if there was one."""
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """The entries found, and the norm of the rest in units of the scale."""
+
+    slopes: Slopes
+    rest: float
+    exact: bool = False
+    """Whether the gradient was sparse down to the noise."""
+
+
+def discover(state: State, which: Mask, test: GroupTest, effort: Effort) -> Asking[Discovery]:
+    """Find the large entries of the gradient among the variables in `which`."""
+    count, start = int(np.count_nonzero(which)), state.queries
+    if count <= FEW or test.failed:
+        return Discovery((yield from _by_axes(state, np.flatnonzero(which), test)), 0.0)
+    survey = Survey(state, which, test, count > WIDE if effort.sparse is None else effort.sparse)
+    if survey.precise and (found := (yield from _cosines(state, survey, which, test, effort))):
+        return found
+    # Precise rows each save a difference if the gradient proves dense. Others are then lost.
+    reusable = survey.clarity > 30 * count
+    limit = min(MOST_ROWS, count // (2 if reusable else 6 if survey.paired else 3))
+    fit, enough = yield from _signs(state, survey, limit, start, effort)
+    rows = survey.values.size
+    saved = rows if reusable and count / 20 < rows <= MOST_ROWS // 2 else 0
+    affordable = state.queries - start + count - saved < effort.hard
+    if enough or not affordable or (fit and 1 - _left(fit) ** 2 > 4 * rows / count):
+        return _report(survey, fit, test)
+    solved = survey.solvable() if saved else np.empty(0, np.intp)
+    slopes = yield from _by_axes(state, np.setdiff1d(np.flatnonzero(which), solved), test)
+    return Discovery(slopes + _clear(survey.solve(solved, slopes)) if saved else slopes, 0.0)
+
+
+def _cosines(
+    state: State, survey: Survey, which: Mask, test: GroupTest, effort: Effort
+) -> Asking[Discovery | None]:
+    """Add cosine rows until their tones are all found, or no more can be made out.
+
+    Tones that are loud enough but too close to be placed get new frequencies, by themselves.
+    """
+    base, last = (yield from survey.frame.base()), np.empty(0, np.intp)
+    known, rows, placed = Tones.none(), 0, 0
+    limit = min(
+        MOST_COSINES, int(np.count_nonzero(which)) // 2, effort.hard - state.task.batch_size - 8
+    )
+    while rows < limit + 2 * known.support.size:
+        count = max(2 + survey.values.size // 32 * 2, state.task.batch_size)
+        yield from survey.add_cosines(count + (survey.values.size == 0))
+        if np.isnan(changes := survey.values - base).any():
+            break
+        rows, tones = rows + count, find_tones(survey.cosines, changes, 2 * survey.error, known)
+        size = math.hypot(*tones.coefficients)
+        survey.leads = max(survey.leads, tones.support[which[tones.support]], key=len)
+        exact = tones.complete and (not tones.crowded or tones.unexplained < EXACT * size)
+        if tones.complete and not exact:
+            if known.support.size + tones.crowded <= tones.support.size <= placed:
+                known, placed = tones, 0
+                survey.retune()
+                continue
+            placed = tones.support.size
+        if not which[tones.support].all() or tones.unexplained >= effort.tail * size:
+            continue
+        slopes = survey.slopes(tones.support, tones.coefficients, tones.errors)
+        # The test's probes are fresh to this fit, and expose a tone at the wrong variable.
+        # They may have crossed a kink, so further rows that change nothing do as well.
+        missed = test.unexplained(slopes) / test.radius * survey.radius
+        confirmed = missed < SEEN * EXACT * size or np.array_equal(tones.support, last)
+        last = tones.support
+        if confirmed and (exact or rows > 6 * len(slopes) + 16):
+            return Discovery(slopes, tones.unexplained / survey.radius, exact)
+    return None
+
+
+def _signs(
+    state: State, survey: Survey, limit: int, start: int, effort: Effort
+) -> Asking[tuple[SparseFit | None, bool]]:
+    """Add random rows until the fit predicts fresh ones. Return it, and whether it is enough."""
+    fit, sides, workers = None, 1 + survey.paired, state.task.batch_size
+    past: list[tuple[int, float]] = []
+    while (rows := survey.values.size) < limit:
+        count = max(4, 8 - rows, rows // (10 if rows < 512 else 4))
+        count = -(-count * sides // workers) * workers // sides
+        count = int(min(count, (start + effort.hard - state.queries) / sides))
+        if count < 1:
+            break
+        yield from survey.add_signs(count)
+        if np.count_nonzero(~np.isnan(survey.values)) < FEW:
+            continue
+        surprise = survey.surprise(fit, rows) if fit else math.inf
+        fit = survey.decode()
+        earlier = [variance for size, variance in past if size <= 0.75 * survey.values.size]
+        past.append((survey.values.size, fit.variance))
+        fall = fit.variance / earlier[-1] if earlier else 0.0
+        if surprise == 0 or _suffices(survey, fit, surprise, fall, state.queries - start, effort):
+            return fit, True
+    return fit, False
+
+
+def _suffices(
+    survey: Survey, fit: SparseFit, surprise: float, fall: float, spent: int, effort: Effort
+) -> bool:
+    """Return whether a fit will do. The longer a survey has taken, the less is asked of it.
+
+    `surprise` is the last fit's mean squared error on fresh rows, and `fall` the share of the
+    residual's variance that the last quarter of the rows has left.
+    """
+    found, proven = fit.coefficients @ fit.coefficients, surprise < 3 * fit.variance
+    if fit.support.size == 0:
+        return False
+    if fall < COLLAPSING:
+        return proven and _exact(survey, fit)
+    return bool(
+        (proven and (_left(fit) < effort.tail or _exact(survey, fit)))
+        or (spent > effort.soft and surprise < found / 8)
+        or (spent > 2 * effort.soft + MOST_COSINES and surprise < found and fall > LEVEL)
+    )
+
+
+def _left(fit: SparseFit) -> float:
+    """Return the share of the values' norm that a fit leaves unexplained."""
+    return math.sqrt(fit.variance / (fit.variance + fit.coefficients @ fit.coefficients))
+
+
+def _exact(survey: Survey, fit: SparseFit) -> bool:
+    return fit.variance < 1.5 * survey.error**2
+
+
+def _report(survey: Survey, fit: SparseFit | None, test: GroupTest) -> Discovery:
+    if fit is None:
+        return Discovery(Slopes.none(), test.slope)
+    exact = _exact(survey, fit)
+    rest = 0.0 if exact else math.sqrt(fit.variance - survey.error**2) / survey.radius
+    return Discovery(survey.slopes(fit.support, fit.coefficients, fit.errors), rest, exact)
+
+
+def _by_axes(state: State, indices: Indices, test: GroupTest) -> Asking[Slopes]:
+    """Measure the variables one by one, and return those whose step had an effect."""
+    bend = max(2 * test.even / test.radius**2 / indices.size, test.slope / indices.size**0.5)
+    curvature = max(state.variation if test.failed else bend, state.sigma)
+    slopes = Slopes.none()
+    for part in np.split(indices, [max(FEW, state.task.batch_size)]):
+        guess = curvature / state.space.scale[part] ** 2
+        slopes += yield from differences(state, part, guess, wide=state.noise.real)
+        if np.isinf(slopes.errors).all():  # f fails all around x.
+            break
+    return _clear(slopes)
+
+
+def _clear(slopes: Slopes) -> Slopes:
+    return slopes[np.abs(slopes.gradient) > 2 * slopes.errors]

@@ -1,0 +1,1 @@
+"""The Bayesian regression of f on the active variables."""
