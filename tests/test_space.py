@@ -109,3 +109,18 @@ def test_a_probe_is_confined_however_many_variables_it_moves(kind, moved):
     probe[-moved:] = rng.choice([-2, 0.25, 2], probe[-moved:].size)
     expected = space.embed(probe).clip(-upper, upper)
     np.testing.assert_array_equal(space.confine(probe), expected)
+
+
+def test_a_rescaled_space_differs_only_in_its_scale():
+    space = Space([1, 2], (0, 4))
+    other = space.rescaled(np.array([1.0, 2.0]))
+    assert (space.scale.tolist(), other.scale.tolist()) == ([4, 4], [1, 2])
+    assert other.x0 is space.x0
+    assert not other.scale_given
+    assert Space([1, 2], x_scale=3).scale_given
+
+
+def test_a_probe_may_leave_the_domain():
+    space = Space([0.3, 0.4, 0.3], [(0, 1), (0.4, 0.4), (0, 1)], zoro.Simplex())
+    assert space.contains(np.array([0.1, 0.5]))
+    assert not space.contains(np.array([0.1, 0.6]))

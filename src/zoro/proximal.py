@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from zoro.arrays import Indices, Vector
-from zoro.regularizers.base import Term
+from zoro.log_scale import LogScale
+from zoro.regularizers.base import Numbers, Term
 from zoro.regularizers.foreign import TINY_STEP, Foreign
+from zoro.regularizers.logarithmic import Logarithmic
 
 
 class Regularizer(Protocol):
@@ -63,6 +65,10 @@ class Proximal:
         """Return r at a point that `prox` gave. Such a point counts as feasible."""
         return 0.0 if self._term is None else self._term._value(x)
 
+    def contains(self, x: Vector) -> bool:
+        """Return whether x is in r's domain, up to rounding."""
+        return self._term is None or self._term._contains(x)
+
     def prox(self, x: Vector, step: float | Vector) -> Vector:
         """Return the u within the bounds that minimizes r(u) + Σ (u - x)² / (2 step)."""
         if self._term is None:
@@ -72,9 +78,26 @@ class Proximal:
     def project(self, x: Vector) -> Vector:
         """Return x if it is within the bounds and r's domain, or else the nearest point that is."""
         clipped = x.clip(self.lower, self.upper)
-        if self._term is None or self._term._contains(clipped):
-            return clipped
-        return self.prox(x, TINY_STEP)
+        return clipped if self.contains(clipped) else self.prox(x, TINY_STEP)
+
+    @property
+    def landmarks(self) -> tuple[Numbers, ...]:
+        """The values on which `prox` holds variables exactly."""
+        return (*(self._term._landmarks() if self._term else ()), self.lower, self.upper)
+
+    def on_log_scale(self, log_scale: LogScale) -> "Proximal":
+        """Return the same r and bounds in coordinates that are in part logarithms.
+
+        Raises:
+            ValueError: If r is not a sum over the variables.
+        """
+        if not self.separable:
+            raise ValueError(
+                f"log_scale does not work with the regularizer {type(self.regularizer).__name__}, "
+                "only with zoro's L1, L0, Ridge, ElasticNet, Box and NonNegative."
+            )
+        term = None if self._term is None else Logarithmic(self._term, log_scale)
+        return Proximal(term, log_scale.to_log(self.lower), log_scale.to_log(self.upper))
 
     def restrict(self, indices: Indices) -> "Proximal":
         """Return the terms of a separable r that belong to some of the variables."""

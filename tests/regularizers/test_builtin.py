@@ -32,6 +32,7 @@ groups = st.sampled_from([[0, 0, 1, 1, 1], list("ababa"), [[4, 0], [1, 2]]])
 KINDS = {
     "L1": st.builds(zoro.L1, weights, centers),
     "L0": st.builds(zoro.L0, weights, centers),
+    "Ridge": st.builds(zoro.regularizers.Ridge, weights, centers),
     "ElasticNet": st.builds(zoro.ElasticNet, weights, weights),
     "GroupL1": st.builds(zoro.GroupL1, radii | st.lists(radii, min_size=2, max_size=2), groups),
     "NonNegative": st.just(zoro.NonNegative()),
@@ -99,6 +100,8 @@ def test_feasible_points_stay_and_parts_agree_with_the_whole(kind, data, x, step
         (zoro.L1([1, 0, 2], center=1), 4),
         (zoro.L0(2), 4),
         (zoro.L0(center=[3, 1, 1]), 2),
+        (zoro.regularizers.Ridge(2), 25),
+        (zoro.regularizers.Ridge([1, 0, 4], center=1), 4),
         (zoro.ElasticNet(1, 2), 32),
         (zoro.GroupL1(2, [0, 0, 1]), 10),
         (zoro.GroupL1([1, 3], [[0], [1]]), 15),

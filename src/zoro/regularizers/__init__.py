@@ -1,7 +1,7 @@
 """Regularizers with exact proximal operators, within bounds too."""
 
 from zoro.regularizers.groups import GroupL1
-from zoro.regularizers.penalties import L0, L1, ElasticNet
+from zoro.regularizers.penalties import L0, L1, ElasticNet, Ridge
 from zoro.regularizers.sets import Box, L1Ball, L2Ball, NonNegative, Simplex
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "L1Ball",
     "L2Ball",
     "NonNegative",
+    "Ridge",
     "Simplex",
 ]

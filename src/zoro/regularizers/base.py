@@ -45,6 +45,14 @@ class Term(ABC):
     def _prox(self, x: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
         """Return the prox of r plus the indicator of the bounds, in a new array."""
 
+    def _log_prox(self, z: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        """Return the prox of r(exp(z)) within bounds on z. Every separable term has one."""
+        raise NotImplementedError
+
+    def _landmarks(self) -> tuple[Numbers, ...]:
+        """Return the values on which the prox holds variables exactly: a centre, or an edge."""
+        return ()
+
     def _value(self, x: Vector) -> float:
         """Return r at a point of its domain."""
         return 0.0

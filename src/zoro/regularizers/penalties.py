@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.log_scale import logarithm
 from zoro.regularizers.base import Numbers, Term
+from zoro.regularizers.logarithmic import elastic_log_prox
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,9 @@ class _Centred(Term):
     def __post_init__(self) -> None:
         self._read("weight")
         self._read("center", signed=True)
+
+    def _landmarks(self) -> tuple[Numbers, ...]:
+        return (self.center,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,31 @@ class L1(_Centred):
     def _prox(self, x: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
         return _shrink(x, self.center, step * self.weight).clip(lower, upper)
 
+    def _log_prox(self, z: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        return elastic_log_prox(z, step * self.weight, 0.0, self.center, lower, upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge(_Centred):
+    """Σ weight·(x - center)² / 2, which holds at the centre what the objective leaves open.
+
+    Attributes:
+        weight: A number, or one for each variable. For a Gaussian prior it is 1 / variance.
+        center: A number, or one for each variable. With `center=x0`, the variables change little.
+    """
+
+    def _value(self, x: Vector) -> float:
+        return float(np.sum(self.weight * (x - self.center) ** 2)) / 2
+
+    def _prox(self, x: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        pull = step * self.weight
+        # Start from the nearer end, so that no weight and a huge one are both exact.
+        offset = (x - self.center) / (1 + pull)
+        return np.where(pull < 1, x - pull * offset, self.center + offset).clip(lower, upper)
+
+    def _log_prox(self, z: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        return elastic_log_prox(z, 0.0, step * self.weight, self.center, lower, upper)
+
 
 @dataclass(frozen=True, eq=False)
 class L0(_Centred):
@@ -52,10 +82,10 @@ class L0(_Centred):
         return float(np.sum(self.weight * (x != self.center)))
 
     def _prox(self, x: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
-        center, moved = self.center, x.clip(lower, upper)
-        gain = (moved - center) * ((x - center) + (x - moved))  # (x - center)² - (x - moved)²
-        stays = (gain <= 2 * step * self.weight) & (lower <= center) & (center <= upper)
-        return np.where(stays, center, moved)
+        return _cut(x, self.center, step * self.weight, lower, upper)
+
+    def _log_prox(self, z: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        return _cut(z, logarithm(self.center), step * self.weight, lower, upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +112,16 @@ class ElasticNet(Term):
 
     def _prox(self, x: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
         return (_shrink(x, 0.0, step * self.l1) / (1 + step * self.l2)).clip(lower, upper)
+
+    def _log_prox(self, z: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        return elastic_log_prox(z, step * self.l1, step * self.l2, 0.0, lower, upper)
+
+
+def _cut(x: Vector, center: Numbers, price: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+    """Move x onto the centre, unless staying away gains more than the price."""
+    moved = x.clip(lower, upper)
+    gain = (moved - center) * ((x - center) + (x - moved))  # (x - center)² - (x - moved)²
+    return np.where((gain <= 2 * price) & (lower <= center) & (center <= upper), center, moved)
 
 
 def _shrink(x: Vector, center: Numbers, distance: Numbers) -> Vector:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from zoro.arrays import Vector
+from zoro.log_scale import logarithm
 from zoro.regularizers.base import Numbers, Term, pick
 
 ROUNDING = 1e-12  # The relative error of a sum or a norm that still counts as feasible.
@@ -47,6 +48,12 @@ class Box(Term):
 
     def _prox(self, x: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
         return x.clip(self.lower, self.upper).clip(lower, upper)
+
+    def _log_prox(self, z: Vector, step: Numbers, lower: Numbers, upper: Numbers) -> Vector:
+        return z.clip(logarithm(self.lower), logarithm(self.upper)).clip(lower, upper)
+
+    def _landmarks(self) -> tuple[Numbers, ...]:
+        return self.lower, self.upper
 
 
 @dataclass(frozen=True, eq=False)
