@@ -1,11 +1,12 @@
 """Minimize an expensive, noisy black box with many inputs in few queries.
 
-Start with `minimize`. `Optimizer` is the same as ask and tell, and `estimate_gradient` says which
-inputs matter. The applications are the modules `zoro.portfolio`, `zoro.attack` and `zoro.plot`.
-Every other module is private.
+Start with `minimize`, or with `least_squares` if the objective has residuals. `Optimizer` is either
+as ask and tell, and `estimate_gradient` says which inputs matter. The applications are the modules
+`zoro.portfolio`, `zoro.attack` and `zoro.plot`. Every other module is private.
 """
 
-from zoro.driver import Optimizer, load, minimize, scipy_method
+from zoro.constraints import OutputConstraint
+from zoro.driver import Optimizer, least_squares, load, minimize, scipy_method
 from zoro.gradient import estimate_gradient
 from zoro.methods import (
     FDSA,
@@ -19,7 +20,18 @@ from zoro.methods import (
     BlockZORO,
     ZOAdaMM,
 )
-from zoro.regularizers import L0, L1, Box, ElasticNet, GroupL1, L1Ball, L2Ball, NonNegative, Simplex
+from zoro.regularizers import (
+    L0,
+    L1,
+    Box,
+    ElasticNet,
+    GroupL1,
+    L1Ball,
+    L2Ball,
+    NonNegative,
+    Ridge,
+    Simplex,
+)
 from zoro.sensing.cosamp import cosamp
 
 __version__ = "0.1.0"
@@ -43,10 +55,13 @@ __all__ = [
     "L2Ball",
     "NonNegative",
     "Optimizer",
+    "OutputConstraint",
+    "Ridge",
     "Simplex",
     "ZOAdaMM",
     "cosamp",
     "estimate_gradient",
+    "least_squares",
     "load",
     "minimize",
     "scipy_method",

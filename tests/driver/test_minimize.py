@@ -173,7 +173,15 @@ def test_a_wrong_option_is_refused_before_any_query(options, message):
 
 def test_optimizer_has_the_options_of_minimize_but_for_evaluation():
     ours, its = (set(inspect.signature(f).parameters) for f in (zoro.minimize, zoro.Optimizer))
-    assert ours ^ its == {"fun", "args", "workers", "vectorized", "on_error", "progress"}
+    assert ours ^ its == {
+        "fun",
+        "args",
+        "workers",
+        "vectorized",
+        "on_error",
+        "progress",
+        "residuals",
+    }
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -61,9 +61,9 @@ def test_any_other_callback_gets_a_copy_of_x(method):
         optimize.LinearConstraint(np.ones(12), 1, 1),
     ],
 )
-def test_constraints_are_refused(constraints):
+def test_constraints_are_refused_by_a_method_that_would_ignore_them(constraints):
     with pytest.raises(ValueError, match="constraints"):
-        solve(pytest.fail, constraints=constraints)
+        solve(pytest.fail, {"method": "zoro"}, constraints=constraints)
 
 
 def test_derivatives_are_not_used():

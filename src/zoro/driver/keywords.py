@@ -14,8 +14,11 @@ T = TypeVar("T")
 # What other optimizers call our options.
 _SYNONYMS = {
     **dict.fromkeys(("seed", "random_state"), "rng"),
-    **dict.fromkeys(("maxiter", "max_iter", "maxfev", "maxfun", "budget", "n_calls"), "max_evals"),
+    **dict.fromkeys(
+        ("maxiter", "max_iter", "maxfev", "maxfun", "max_nfev", "budget", "n_calls"), "max_evals"
+    ),
     **dict.fromkeys(("disp", "verbose"), "progress"),
+    **dict.fromkeys(("ftol", "xtol", "gtol"), "tol"),
     "n_jobs": "workers",
     "timeout": "max_time",
 }

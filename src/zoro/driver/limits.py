@@ -34,6 +34,13 @@ def read_noise(value: Any) -> float | None:
     return noise
 
 
+def read_tol(value: Any) -> float | None:
+    """Return an optional share of the gain so far."""
+    if (tol := read_number("tol", value, least=0)) is not None and tol >= 1:
+        raise ValueError(f"tol is a share of the gain, and must be below 1, not {value!r}.")
+    return tol
+
+
 def taking_result(
     callback: Callable[..., object] | None,
 ) -> Callable[[OptimizeResult], object] | None:

@@ -8,17 +8,19 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from zoro.arrays import Indices
+from zoro.constraints import ConstraintsLike
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.keywords import checking_keywords
 from zoro.driver.limits import read_count
 from zoro.driver.optimizer import Optimizer, Seed
+from zoro.driver.problem import Problem
 from zoro.driver.result import Result
 from zoro.evaluation.evaluator import Evaluator
 from zoro.evaluation.objective import Objective, Outcome
 from zoro.evaluation.workers import choose_evaluator
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer
-from zoro.space import BoundsLike
+from zoro.space import BoundsLike, Space
 
 
 @checking_keywords
@@ -30,11 +32,14 @@ def minimize(
     method: str | Method = "auto",
     bounds: BoundsLike = None,
     regularizer: Regularizer | None = None,
+    constraints: ConstraintsLike = None,
     max_evals: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    tol: float | None = None,
     noise: float | None = None,
     x_scale: ArrayLike | None = None,
+    log_scale: ArrayLike = False,
     rng: Seed | None = None,
     workers: Any = 1,
     batch_size: int | None = None,
@@ -56,11 +61,17 @@ def minimize(
             variables. No query leaves them.
         regularizer: A term r(x) that costs no queries, such as `zoro.L1(0.1)`: any object with
             `__call__(x)` and `prox(x, step)`. It binds the iterates; probes may leave its domain.
+        constraints: One or a list of `zoro.OutputConstraint`, for which `fun` returns
+            `(value, outputs)`, and SciPy's `LinearConstraint`, `NonlinearConstraint` and dicts,
+            which cost no queries. Probes may violate them.
         max_evals: The most queries to make, those in the checkpoint included.
         max_time: Seconds after which this call starts no further query.
-        target: Stop at an iterate where f + r is at most this.
+        target: Stop at a feasible point where f + r is at most this.
+        tol: Stop once what is left to gain is less than this share of the gain so far.
         noise: A bound on the error in the values of `fun`. Estimated if None.
         x_scale: The typical size of each variable. Taken from the bounds and `x0` if None.
+        log_scale: Whether to search the logarithms of all variables, or a mask of those. Every
+            other argument, and the result, stay in your units.
         rng: Anything that `numpy.random.default_rng` takes. The same seed, `batch_size` and
             values give the same run, however the points are evaluated.
         workers: A number of processes (-1 for all cores), a function like `map`, a
@@ -81,7 +92,7 @@ def minimize(
     Returns:
         A `scipy.optimize.OptimizeResult` with `x`, `fun` (f + r at `x`), `nfev`, `nfail`, `nit`,
         `success`, `status`, `message`, `active` (the indices of the variables that mattered),
-        `noise`, `history` and `evaluations`.
+        `noise`, `history` and `evaluations`; with constraints, also `maxcv`.
 
     Raises:
         ValueError: If an argument is wrong, before any query; or if `fun` returns no number.
@@ -95,23 +106,44 @@ def minimize(
         >>> round(float(result.x[7]), 3)
         2.0
     """
-    objective = Objective(fun, args if isinstance(args, tuple) else (args,), vectorized, on_error)
+    problem = Problem(Space(x0, bounds, regularizer, x_scale, log_scale), constraints)
+    args = args if isinstance(args, tuple) else (args,)
+    return run_to_end(
+        problem,
+        Objective(fun, args, vectorized, on_error, problem.returns),
+        workers=workers,
+        batch_size=batch_size,
+        checkpoint=checkpoint,
+        progress=progress,
+        method=method,
+        max_evals=max_evals,
+        max_time=max_time,
+        target=target,
+        tol=tol,
+        noise=noise,
+        rng=rng,
+        callback=callback,
+    )
+
+
+def run_to_end(
+    problem: Problem,
+    objective: Objective,
+    *,
+    workers: Any,
+    batch_size: int | None,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool,
+    **options: Any,
+) -> Result:
+    """Solve a problem with the `options` of `Optimizer`."""
     batch_size = read_count("batch_size", batch_size)
     with closing(choose_evaluator(objective, workers, batch_size)) as evaluator:
         optimizer = Optimizer(
-            x0,
-            method=method,
-            bounds=bounds,
-            regularizer=regularizer,
-            max_evals=max_evals,
-            max_time=max_time,
-            target=target,
-            noise=noise,
-            x_scale=x_scale,
-            rng=rng,
+            problem,
             batch_size=batch_size or (evaluator.size if checkpoint is None else None),
             checkpoint=None if checkpoint is None else Checkpoint(checkpoint, evaluator.size),
-            callback=callback,
+            **options,
         )
         return drive(optimizer, evaluator, progress=progress)
 
@@ -131,10 +163,10 @@ def drive(
     """
 
     def tell(ids: Indices, outcome: Outcome) -> None:
-        values, reason = outcome
+        answers, reason, _ = outcome
         if reason is not None and on_failure is not None:
             on_failure(ids, reason)
-        optimizer.tell(ids, values, error=reason)
+        optimizer._take(ids.tolist(), answers, reason)
 
     try:
         with optimizer, optimizer._progress(sign) if progress else nullcontext():
@@ -149,9 +181,11 @@ def drive(
 def _attach(result: Result, error: BaseException) -> None:
     """Leave the result so far on an exception, sparing a `result` that is the exception's own."""
     name = "result" if isinstance(getattr(error, "result", result), Result) else "zoro_result"
+    key = "cost" if "cost" in result else "fun"
+    value = f"{key} = {result[key]:.6g}"
     with suppress(AttributeError):  # A frozen dataclass can be an exception too.
         setattr(error, name, result)
         error.add_note(
-            f"zoro: the result so far (fun = {result.fun:.6g} after {result.nfev:,} queries) is "
+            f"zoro: the result so far ({value} after {result.nfev:,} queries) is "
             f"this exception's attribute `{name}`; at a prompt, `sys.last_value.{name}`."
         )

@@ -6,23 +6,25 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from itertools import islice
-from typing import NoReturn, Self, TypeAlias
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from zoro.arrays import MEMORY_CAP
+from zoro.constraints import ConstraintsLike
+from zoro.driver.candidate import Candidate
 from zoro.driver.checkpoint import Checkpoint, resume
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.limits import read_count, read_noise, read_number, taking_result
+from zoro.driver.limits import read_count, read_noise, read_number, read_tol, taking_result
+from zoro.driver.problem import Problem, as_sides
 from zoro.driver.progress import showing_progress
 from zoro.driver.record import Record
 from zoro.driver.result import Result
 from zoro.driver.search import Search, Segment
 from zoro.evaluation.batch import Batch
-from zoro.evaluation.values import read_values
-from zoro.methods import resolve_method
+from zoro.evaluation.values import Answer
 from zoro.methods.base import Method, Status, Stop
 from zoro.notices import warn
 from zoro.proximal import Regularizer
@@ -53,23 +55,33 @@ class Optimizer:
     @checking_keywords
     def __init__(
         self,
-        x0: ArrayLike,
+        x0: ArrayLike | Problem,
         *,
         method: str | Method = "auto",
         bounds: BoundsLike = None,
         regularizer: Regularizer | None = None,
+        constraints: ConstraintsLike = None,
+        residuals: bool = False,
         max_evals: int | None = None,
         max_time: float | None = None,
         target: float | None = None,
+        tol: float | None = None,
         noise: float | None = None,
         x_scale: ArrayLike | None = None,
+        log_scale: ArrayLike = False,
         rng: Seed | None = None,
         batch_size: int | None = None,
         checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
         callback: Callable[..., object] | None = None,
     ) -> None:
-        method = resolve_method(method)
-        space = Space(x0, bounds, regularizer, x_scale)
+        if isinstance(x0, Problem):
+            problem = x0
+        else:
+            bounds = as_sides(bounds, x0) if residuals else bounds
+            space = Space(x0, bounds, regularizer, x_scale, log_scale)
+            problem = Problem(space, constraints, residuals)
+        self._problem, space = problem, problem.space
+        method = problem.choose_method(method)
         self._max_evals = None if max_evals == math.inf else read_count("max_evals", max_evals)
         self._target = read_number("target", target)
         seconds = read_number("max_time", max_time, least=0)
@@ -81,17 +93,21 @@ class Optimizer:
             checkpoint = Checkpoint(checkpoint)
         self._checkpoint = checkpoint
         size = batch_size or (checkpoint.batch_size if checkpoint else 1)
-        segment = Segment(method.name, method.revision, repr(method), noise, size, seed)
+        segment = Segment(
+            method.name, method.revision, repr(method), noise, size, seed, tol=read_tol(tol)
+        )
         try:
             saved = checkpoint.open(space) if checkpoint else None
             if saved is None:
-                self._record = Record(space.whole_x0, noise=noise or 0.0)
-                self._search, self._notice = Search(method, space, segment), None
+                self._record = Record(Candidate(space.whole_x0), noise=noise or 0.0)
+                self._search, self._notice = Search(method, problem, segment), None
             else:
                 self._record = saved.record
                 self._search, self._notice = resume(
-                    saved, method, space, segment, seeded=rng is not None, sized=bool(batch_size)
+                    saved, method, problem, segment, seeded=rng is not None, sized=bool(batch_size)
                 )
+            self._record.residuals = problem.residuals
+            self._record.constrained = bool(problem.constraints)
             if self._notice:
                 warn(self._notice)
             first = self._search.segment.first_query
@@ -127,7 +143,7 @@ class Optimizer:
         ids = np.array(list(islice(waiting, room)), np.intp)
         return Batch(ids, lambda query: search.space.confine(probes.build(query - first)))
 
-    def tell(self, ids: ArrayLike, values: ArrayLike, *, error: str | None = None) -> None:
+    def tell(self, ids: ArrayLike, values: Any, *, error: str | None = None) -> None:
         """Give the values of some asked points, in any order.
 
         Args:
@@ -144,10 +160,20 @@ class Optimizer:
                 raise ValueError(f"The id {query!r} was told before.")
             if not isinstance(query, int | float) or query % 1 or not 0 <= query < self._end:
                 raise ValueError(f"The id {query!r} is unknown.")
-        told = dict(zip(map(int, queries), read_values(values, len(queries)).tolist(), strict=True))
-        if len(told) < len(queries):
+        answers = self._problem.returns.read_many(values, len(queries))
+        if len(set(queries)) < len(queries):
             raise ValueError("tell got the same id twice.")
+        self._take(list(map(int, queries)), answers, error)
+
+    def _take(self, queries: list[int], answers: list[Answer], error: str | None) -> None:
+        told = {query: value for query, (value, _) in zip(queries, answers, strict=True)}
+        outputs = {q: o for q, (_, o) in zip(queries, answers, strict=True) if o is not None}
+        width = self._record.check_width(outputs)
+        if width is not None:
+            self._problem.constraints.check_outputs(width)
         self._save(told, error)
+        self._record.width = width
+        self._record.outputs.update(outputs)
         self._record.add_values(told, error)
         if first := self._search.segment.first_query:
             self._earlier += sum(query < first for query in told)
@@ -190,11 +216,11 @@ class Optimizer:
             while self._cursor in values:
                 self._cursor += 1
             if search.ending is None and self._cursor >= search.ids.stop:
-                search.advance(values)
+                search.advance(self._record)
             while search.reports and not self._on_target():
-                x, fun, nfev = search.enter(self._record, self._earlier)
+                latest, nfev = search.enter(self._record, self._earlier)
                 if self._callback is not None and not replaying and (nit := self._record.nit):
-                    self._callback(OptimizeResult(x=x.copy(), fun=fun, nfev=nfev, nit=nit))
+                    self._callback(OptimizeResult(self._record.fields(latest), nfev=nfev, nit=nit))
         except StopIteration:
             stop = Stop(Status.CALLBACK)
         finally:
@@ -202,7 +228,8 @@ class Optimizer:
             self._save()
 
     def _on_target(self) -> bool:
-        return self._target is not None and self._record.fun <= self._target
+        best = self._record.best
+        return self._target is not None and best.feasible and best.fun <= self._target
 
     def _reason_to_stop(self) -> Stop | None:
         if self._on_target():

@@ -1,12 +1,14 @@
 """What a run has found so far: its values, its history and its best point."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from zoro.arrays import Indices, Vector
+from zoro.driver.candidate import Candidate
 from zoro.driver.result import MESSAGES, SUCCESSES, Result, as_history
 from zoro.methods.base import Status, Stop
 
@@ -15,8 +17,7 @@ from zoro.methods.base import Status, Stop
 class Record:
     """The part of a run that outlives its method. `x` and `active` refer to the whole x."""
 
-    x: Vector
-    fun: float = math.nan
+    best: Candidate
     lowest: float = math.inf
     noise: float = 0.0
     active: Indices = field(default_factory=lambda: np.empty(0, np.intp))
@@ -25,6 +26,43 @@ class Record:
     """Each query's value by its id, NaN where it failed."""
     nfail: int = 0
     last_error: str | None = None
+    outputs: dict[int, Vector] = field(default_factory=dict)
+    width: int | None = None
+    residuals: bool = False
+    constrained: bool = False
+    details: Callable[[], Mapping[str, Any]] = dict
+
+    @property
+    def x(self) -> Vector:
+        """The answer so far."""
+        return self.best.x
+
+    @property
+    def fun(self) -> float:
+        """f + r at `x`."""
+        return self.best.fun
+
+    def check_width(self, outputs: Mapping[int, Vector]) -> int | None:
+        """Return the number of outputs, which must be the same for every query."""
+        width = self.width
+        for query, vector in outputs.items():
+            if vector.size != (width := width or vector.size):
+                noun = "residuals" if self.residuals else "outputs"
+                raise ValueError(
+                    f"The objective must always give the same number of {noun}, but gave "
+                    f"{vector.size:,} for query {query} and {width:,} before."
+                )
+        return width
+
+    def fields(self, point: Candidate) -> dict[str, Any]:
+        """Return what a result or a callback says of a point."""
+        fields: dict[str, Any] = {"fun": point.fun, "x": point.x.copy()}
+        if self.residuals:
+            residuals = np.empty(0) if point.outputs is None else point.outputs.copy()
+            return {"cost": point.fun} | fields | {"fun": residuals}
+        if self.constrained:
+            fields["maxcv"] = math.nan if math.isnan(point.fun) else point.violation
+        return fields
 
     @property
     def nfev(self) -> int:
@@ -46,12 +84,14 @@ class Record:
         self.nfail += sum(map(math.isnan, values.values()))
         self.last_error = error or self.last_error
 
-    def add_iterate(self, x: Vector, fun: float, noise: float, nfev: int) -> None:
+    def add_iterate(self, latest: Candidate, noise: float, random: bool, nfev: int) -> None:
         """Recommend the latest iterate, unless noise cannot explain its being worse."""
         self.noise = noise
-        self.lowest = min(self.lowest, fun)
-        if fun <= self.lowest + 2 * noise or not fun > self.fun:
-            self.x, self.fun = x, fun
+        if latest.feasible:
+            self.lowest = min(self.lowest, latest.fun)
+        within_noise = latest.feasible and (random or latest.fun <= self.lowest + 2 * noise)
+        if within_noise or math.isnan(self.fun) or not self.best.beats(latest):
+            self.best = latest
         self.history.append((nfev, self.fun))
 
     def result(self, stop: Stop | None, notice: str | None = None) -> Result:
@@ -60,12 +100,15 @@ class Record:
         sentences = [stop.message or MESSAGES[stop.status], notice]
         if stop.status is Status.FAILED and self.last_error:
             sentences.append(f"The last error was {self.last_error}")
+        if self.best.violated and stop.status is not Status.INFEASIBLE:
+            sentences.append(f"No feasible point was found: x violates {self.best.violated}.")
+        unknown = {"jac": None, "stderr": np.full(self.x.size, np.nan)} if self.residuals else {}
         return Result(
             message=" ".join(filter(None, sentences)),
-            success=stop.status in SUCCESSES,
+            success=stop.status in SUCCESSES and self.best.feasible,
             status=int(stop.status),
-            fun=self.fun,
-            x=self.x.copy(),
+            **self.fields(self.best),
+            **{**unknown, **self.details()},
             nfev=self.nfev,
             nfail=self.nfail,
             nit=self.nit,

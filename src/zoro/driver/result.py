@@ -29,6 +29,7 @@ MESSAGES = {
     ),
     Status.DIVERGED: "Diverged: the objective looks unbounded below. Add bounds or a regularizer.",
     Status.STALLED: "Stalled: the steps no longer lower the objective. Try method='auto'.",
+    Status.INFEASIBLE: "No feasible point was found.",
     Status.CALLBACK: "The callback raised StopIteration.",
 }
 

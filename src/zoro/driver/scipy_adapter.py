@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from zoro.constraints import ConstraintsLike
 from zoro.driver.keywords import check_keywords
 from zoro.driver.limits import read_count, read_number, taking_result
 from zoro.driver.minimize import minimize
@@ -25,7 +26,7 @@ def scipy_method(
     jac: object = None,
     hess: object = None,
     hessp: object = None,
-    constraints: object = (),
+    constraints: ConstraintsLike = (),
     callback: Callable[..., object] | None = None,
     tol: float | None = None,
     maxfev: int | None = None,
@@ -35,8 +36,8 @@ def scipy_method(
 ) -> Result:
     """Run zoro through `scipy.optimize.minimize(fun, x0, method=zoro.scipy_method)`.
 
-    `bounds`, `args` and `callback` work as usual. Derivatives are not used, and constraints are
-    refused. SciPy's `options` may hold any keyword of `zoro.minimize`, and these:
+    `bounds`, `constraints`, `args` and `callback` work as usual. Derivatives are not used.
+    SciPy's `options` may hold any keyword of `zoro.minimize`, and these:
 
     Args:
         tol: Stop once five iterations have changed f + r by less than `tol` times its size.
@@ -55,11 +56,6 @@ def scipy_method(
     check_keywords(
         options, {*inspect.signature(minimize).parameters, "tol", "maxfev", "maxiter", "disp"}
     )
-    if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
-        raise ValueError(
-            "zoro cannot honour constraints. Use bounds, or a regularizer with a projection, "
-            "such as options={'regularizer': zoro.Simplex()}."
-        )
     for name, derivative in {"jac": jac, "hess": hess, "hessp": hessp}.items():
         if derivative is not None:
             warnings.warn(f"zoro does not use derivatives ({name}).", OptimizeWarning, stacklevel=3)
@@ -67,7 +63,7 @@ def scipy_method(
         raise ValueError("maxfev and max_evals mean the same. Give one of them.")
     options.setdefault("progress", bool(disp))
     rules = _Rules(callback, read_count("maxiter", maxiter), read_number("tol", tol, least=0))
-    result = minimize(fun, x0, args, callback=rules, **options)
+    result = minimize(fun, x0, args, constraints=constraints, callback=rules, **options)
     if rules.stop is not None:
         success = rules.stop.status is Status.CONVERGED
         result.update(status=int(rules.stop.status), message=rules.stop.message, success=success)
@@ -88,7 +84,11 @@ class _Rules:
         self._values.append(intermediate_result.fun)
         if self._callback is not None:
             self._callback(intermediate_result)
-        if self._tol is not None and len(self._values) > PATIENCE:
+        if (
+            self._tol is not None
+            and not intermediate_result.get("maxcv")
+            and len(self._values) > PATIENCE
+        ):
             before, since = self._values[-PATIENCE - 1], self._values[-PATIENCE:]
             if max(abs(before - value) for value in since) < self._tol * abs(before):
                 self.stop = Stop(Status.CONVERGED, "Converged: the gains fell below tol.")

@@ -3,16 +3,16 @@
 import math
 import zlib
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.driver.candidate import Candidate
+from zoro.driver.problem import Problem
 from zoro.driver.record import Record
 from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
 from zoro.sensing.probes import at_points
-from zoro.space import Space
 
 START_ATTEMPTS = 6  # An objective that fails one time in five passes this all but 1 in 15,000.
 FINGERPRINT_BYTES = 2**20  # Hashing this much takes about as long as one write to a checkpoint.
@@ -34,6 +34,7 @@ class Segment:
     first_query: int = 0
     first_entry: int = 0
     """The length of the history when the segment began."""
+    tol: float | None = None
     start: Vector | None = None
     """The whole x at which the segment began, if that is not x0."""
 
@@ -44,36 +45,44 @@ class Search:
     The first `known` entries of the history are not reported again.
     """
 
-    def __init__(self, method: Method, space: Space, segment: Segment, known: int = 0) -> None:
-        self.space, self.segment = space, segment
+    def __init__(self, method: Method, problem: Problem, segment: Segment, known: int = 0) -> None:
+        self.problem, self.space, self.segment = problem, problem.space, segment
         self.ids = range(segment.first_query, segment.first_query)
         """The ids of the probes that wait for their values."""
         self.reports: deque[tuple[int, Iterate]] = deque()
         """The new iterates, each with the number of queries that the segment had made by then."""
         self.ending: Stop | None = None
         self._repeats = known - segment.first_entry
+        self._reads_outputs = method.reads_outputs
         self._inbox: list[Iterate] = []
-        self._generator = _search(method, space, segment, self._inbox)
+        self._generator = _search(method, problem, segment, self._inbox)
         self._resume(None)
 
-    def advance(self, values: Mapping[int, float]) -> None:
+    def advance(self, record: Record) -> None:
         """Send the method the values of all of `ids`, and take its next probes."""
-        self._resume(np.array([values[query] for query in self.ids], np.float64))
+        width = (record.width or self.problem.returns.hidden) - self.problem.returns.hidden
+        rows = np.full((len(self.ids), 1 + width), np.nan)
+        for row, query in zip(rows, self.ids, strict=True):
+            row[0] = record.values[query]
+            row[1:] = record.outputs[query][:width] if query in record.outputs else np.nan
+        self._resume(rows if self._reads_outputs else rows[:, 0])
         while not self.ids and self.ending is None:
-            self._resume(np.empty(0))
+            self._resume(rows[:0] if self._reads_outputs else np.empty(0))
 
-    def enter(self, record: Record, earlier: int) -> tuple[Vector, float, int]:
+    def enter(self, record: Record, earlier: int) -> tuple[Candidate, int]:
         """Move the first report into a record that had `earlier` queries before this segment.
 
         Returns:
-            The iterate's whole x, f + r there, and the queries that the run had made by then.
+            The iterate, and the queries that the run had made by then.
         """
         spent, iterate = self.reports.popleft()
-        x, fun = self.space.embed(iterate.x), float(iterate.value) + self.space.penalty(iterate.x)
+        latest = self.problem.candidate(iterate)
+        if (details := iterate.details) is not None:
+            record.details = lambda: self.problem.present(details(), iterate.x)
         if iterate.active is not None:
             record.active = self.space.whole_indices(iterate.active)
-        record.add_iterate(x, fun, float(iterate.noise), earlier + spent)
-        return x, fun, earlier + spent
+        record.add_iterate(latest, float(iterate.noise), iterate.random, earlier + spent)
+        return latest, earlier + spent
 
     def fingerprint(self) -> int:
         """Return a checksum of the waiting probes: of all if they are small, else of a sample."""
@@ -105,18 +114,38 @@ class Search:
             self._inbox.clear()
 
 
-def _search(method: Method, space: Space, segment: Segment, inbox: list[Iterate]) -> Asking[Stop]:
+def _search(
+    method: Method, problem: Problem, segment: Segment, inbox: list[Iterate]
+) -> Asking[Stop]:
     """Get a value at the start, then hand over to the method."""
+    space = problem.space
     x0 = space.x0 if segment.start is None else space.extract(segment.start)
     for _ in range(START_ATTEMPTS):
-        value = float((yield at_points([x0]))[0])
+        row = np.atleast_1d((yield at_points([x0]))[0])
+        value = float(row[0])
         if not math.isnan(value):
             break
     else:
         return Stop(Status.FAILED)
-    inbox.append(Iterate(x0, value, segment.noise or 0.0))
+    outputs = row[1:] if method.reads_outputs else None
+    inbox.append(start := problem.iterate_at(x0, value, outputs, segment.noise or 0.0))
     if x0.size == 0:
-        return Stop(Status.CONVERGED, "The bounds fix every variable.")
+        return (
+            Stop(Status.CONVERGED, "The bounds fix every variable.")
+            if start.feasible
+            else Stop(Status.INFEASIBLE)
+        )
     rng = np.random.default_rng(segment.seed)
-    task = Task(space, x0, value, segment.noise, segment.batch_size, rng, inbox.append)
+    task = Task(
+        space,
+        x0,
+        value,
+        segment.noise,
+        segment.batch_size,
+        rng,
+        inbox.append,
+        outputs,
+        segment.tol,
+        constraints=problem.constraints or None,
+    )
     return (yield from method.search(task))

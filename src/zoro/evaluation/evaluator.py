@@ -23,7 +23,7 @@ class Evaluator:
     def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> None:
         """Tell outcomes as they arrive. Once `stopped()`, only the calls under way finish."""
         for ids, x in self.jobs(batch, stopped):
-            tell(ids, self.objective(x))
+            tell(ids, self.objective(x, int(ids[0])))
 
     def jobs(self, batch: Batch, stopped: Callable[[], bool]) -> Iterator[Job]:
         """Build each call's argument when its turn comes. A vectorized batch is shared evenly."""

@@ -22,8 +22,8 @@ class Parcel:
     def __init__(self, content: Objective, key: str, full: bool) -> None:
         self._content, self._key, self._full = content, key, full
 
-    def __call__(self, x: Vector | Matrix) -> Outcome | None:
-        return self._content(x)
+    def __call__(self, x: Vector | Matrix, query: int | None = None) -> Outcome | None:
+        return self._content(x, query)
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes]]:
         return pickle.loads, (self.packed,)

@@ -6,7 +6,6 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import islice
 from typing import Any, TypeAlias
 
-from zoro.arrays import Matrix, Vector
 from zoro.evaluation.batch import Batch
 from zoro.evaluation.evaluator import Evaluator, Job, Tell
 from zoro.evaluation.objective import Objective, Outcome
@@ -37,7 +36,7 @@ class PoolEvaluator(Evaluator):
         jobs = self.jobs(batch, lambda: bool(errors) or stopped())
         while True:
             for job in islice(jobs, self.size - len(self._running)):
-                self._running[self._submit(job[1], missed=False)] = job, 1
+                self._running[self._submit(job, missed=False)] = job, 1
             if not self._running:
                 break
             for call in wait(self._running, return_when=FIRST_COMPLETED).done:
@@ -58,7 +57,7 @@ class PoolEvaluator(Evaluator):
 
     def _collect(self, call: Call, job: Job, attempt: int) -> Outcome | None:
         """Return a finished call's outcome, or start it again."""
-        ids, x = job
+        ids, _ = job
         crashed = self._settle(call)
         if crashed and attempt >= self.attempts:
             crash = CrashError(f"Query {ids[0]} ended its worker process each time it was tried.")
@@ -66,10 +65,10 @@ class PoolEvaluator(Evaluator):
             return self.objective.fail(crash, ids.size)
         outcome = None if crashed else call.result()
         if outcome is None:
-            self._running[self._submit(x, missed=True)] = job, attempt + crashed
+            self._running[self._submit(job, missed=True)] = job, attempt + crashed
         return outcome
 
-    def _submit(self, x: Vector | Matrix, missed: bool) -> Call:
+    def _submit(self, job: Job, missed: bool) -> Call:
         """Start a call. `missed` tells that some worker lacks the objective."""
         raise NotImplementedError
 
@@ -86,10 +85,11 @@ class ExecutorEvaluator(PoolEvaluator):
         self._executor = executor
         self._owed = size
 
-    def _submit(self, x: Vector | Matrix, missed: bool) -> Call:
+    def _submit(self, job: Job, missed: bool) -> Call:
         # We cannot choose the worker, so after a miss a whole round carries the objective.
         self._owed = (self.size if missed else self._owed) - 1
-        return self._executor.submit(self._full if self._owed >= 0 else self._light, x)
+        ids, x = job
+        return self._executor.submit(self._full if self._owed >= 0 else self._light, x, int(ids[0]))
 
 
 class DaskEvaluator(ExecutorEvaluator):
@@ -133,4 +133,4 @@ class MapEvaluator(Evaluator):
                         "workers must return the function's result for each item, as map does, "
                         f"but gave {outcome!r}."
                     )
-                tell(ids, (outcome[0], outcome[1]))
+                tell(ids, (outcome[0], outcome[1], outcome[2]))

@@ -4,7 +4,7 @@ import os
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from typing import Any
 
-from zoro.arrays import Matrix, Vector
+from zoro.evaluation.evaluator import Job
 from zoro.evaluation.objective import Objective
 from zoro.evaluation.pools import Call, PoolEvaluator
 from zoro.evaluation.remote import follow
@@ -31,7 +31,7 @@ class ProcessEvaluator(PoolEvaluator):
                 threads.submit(worker.shutdown, kill_workers=True)
         self._idle, self._busy = [], {}
 
-    def _submit(self, x: Vector | Matrix, missed: bool) -> Call:
+    def _submit(self, job: Job, missed: bool) -> Call:
         from loky import ProcessPoolExecutor
 
         new = not self._idle
@@ -42,11 +42,11 @@ class ProcessEvaluator(PoolEvaluator):
         else:
             worker = self._idle.pop()
         try:
-            call: Call = worker.submit(parcel, x)
+            call: Call = worker.submit(parcel, job[1], int(job[0][0]))
         except BrokenExecutor:
             if new:
                 raise
-            return self._submit(x, missed)  # It died while it was idle.
+            return self._submit(job, missed)  # It died while it was idle.
         self._busy[call] = worker
         return call
 

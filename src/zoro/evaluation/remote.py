@@ -15,7 +15,7 @@ KEPT = 4  # Objectives that a worker keeps: a cluster outlives a run, and may se
 SHELF = "_zoro_objectives"  # Code sent by value gets new globals each time. A module lasts.
 
 
-def call(key: str, payload: bytes | None, x: Any) -> Any:
+def call(key: str, payload: bytes | None, x: Any, query: int | None = None) -> Any:
     """Call the objective with this key, or return None if it has not arrived here."""
     shelf = vars(sys.modules.setdefault(SHELF, types.ModuleType(SHELF)))
     with shelf.setdefault("lock", threading.Lock()):
@@ -28,7 +28,7 @@ def call(key: str, payload: bytes | None, x: Any) -> Any:
                 del objectives[next(iter(objectives))]
         objective = objectives[key]
     try:
-        return objective(np.require(x, requirements="W"))  # It may arrive in a read-only buffer.
+        return objective(np.require(x, requirements="W"), query)  # x may arrive read-only.
     except Exception as error:
         if _can_travel(error):
             raise

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
+from zoro.constraints import Constraints
 from zoro.sensing.probes import Probes
 from zoro.space import Space
 
@@ -47,7 +48,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Iterate:
-    """A feasible point that a method has moved to. Its arrays are never changed afterwards."""
+    """A point in r's domain that a method has moved to. Its arrays are never changed afterwards."""
 
     x: Vector
     value: float
@@ -62,6 +63,14 @@ class Iterate:
     """By how much x violates the constraints at most."""
     details: Callable[[], Mapping[str, Any]] | None = None
     """Makes further fields of the result, such as `jac`. Only the last one is called."""
+    feasible: bool = True
+    """Whether the constraints hold, within a tolerance that suits their size and their noise."""
+    random: bool = False
+    """Whether a repeated query gives another value.
+
+    If so, this iterate is the answer until the next, whatever was seen before. If not, as under
+    rounding, the answer is the best feasible query.
+    """
 
 
 @dataclass(frozen=True)
@@ -92,6 +101,7 @@ class Task:
     """The share of the gain so far that is not worth further queries."""
     unasked: Callable[[], Evaluated | None] = lambda: None
     """Hands over, once each, the values that no probe has brought: a warm start's, or late ones."""
+    constraints: Constraints | None = None
 
 
 class Method(ABC):

@@ -132,7 +132,8 @@ def _derivatives(
         np.array([moved(*move) for move in moves[start : start + room]])
         for start in range(0, len(moves), room)
     )
-    values = np.concatenate([objective(b if objective.vectorized else b[0])[0] for b in batches])
+    outcomes = (objective(b if objective.vectorized else b[0]) for b in batches)
+    values = np.array([value for answers, _, _ in outcomes for value, _ in answers])
     if np.isnan(values).any():
         return None
     up, down, both = np.split(values[2:] - values[0], [chosen.size, 2 * chosen.size])

@@ -15,7 +15,7 @@ ROUNDING = 1e-9  # What another platform's arithmetic may change in a projection
 
 def describe(space: Space, labels: Mapping[str, Any]) -> dict[str, Any]:
     """Return what identifies a problem besides x0, as plain data."""
-    sides = np.concatenate([space.whole.lower, space.whole.upper]) + 0.0  # -0.0 becomes 0.0.
+    sides = np.concatenate([space.given.lower, space.given.upper]) + 0.0  # -0.0 becomes 0.0.
     return {
         "bounds": zlib.crc32(sides.astype("<f8", copy=False).data),
         "regularizer": _behaviour(space) if space.regularized else [],
@@ -47,8 +47,8 @@ def _behaviour(space: Space) -> list[float]:
     pattern = np.sin(np.arange(1.0, space.whole_x0.size + 1))
     samples = []
     for reach in (1.0, 1e4):
-        point = space.whole.prox(space.whole_x0 + reach * pattern, 1.0)
-        samples += [space.whole.value(point), float(np.abs(point) @ (2 + pattern))]
+        point = space.given.prox(space.whole_x0 + reach * pattern, 1.0)
+        samples += [space.given.value(point), float(np.abs(point) @ (2 + pattern))]
     return samples
 
 

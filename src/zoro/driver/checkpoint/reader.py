@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.driver.candidate import Candidate
 from zoro.driver.checkpoint.database import Tables, damaged, read_tables
 from zoro.driver.record import Record
 from zoro.driver.result import Result
@@ -59,8 +60,7 @@ def decode(path: Path, tables: Tables) -> Saved:
         ((_, status, message, writer),) = tables["status"]
         ((_, segment, start),) = tables["segment"]
         record = Record(
-            x=_vector(x),
-            fun=_number(fun),
+            Candidate(_vector(x), _number(fun)),
             lowest=_number(lowest),
             noise=_number(noise),
             active=np.frombuffer(active, "<i4").astype(np.intp),

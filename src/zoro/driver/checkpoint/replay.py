@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from zoro.driver.checkpoint.reader import Saved
+from zoro.driver.problem import Problem
 from zoro.driver.search import Search, Segment
 from zoro.methods.base import Method, Status
-from zoro.space import Space
 
 
 def resume(
-    saved: Saved, method: Method, space: Space, wanted: Segment, *, seeded: bool, sized: bool
+    saved: Saved, method: Method, problem: Problem, wanted: Segment, *, seeded: bool, sized: bool
 ) -> tuple[Search, str | None]:
     """Return the search as it stood, or else a new one from the best point, and what to say.
 
@@ -22,7 +22,7 @@ def resume(
     if obstacle is None and saved.stop.status is Status.FAILED:
         obstacle = "it had ended with a failing objective"
     if obstacle is None:
-        search = Search(method, space, stored, known=len(record.history))
+        search = Search(method, problem, stored, known=len(record.history))
         if _replay(search, saved):
             if seeded and wanted.seed != stored.seed:
                 return search, "The checkpoint was begun with another rng, and keeps that one."
@@ -37,7 +37,7 @@ def resume(
         first_entry=len(record.history),
         start=record.x,
     )
-    return Search(method, space, segment, known=len(record.history)), (
+    return Search(method, problem, segment, known=len(record.history)), (
         f"The method's state in the checkpoint cannot be replayed: {obstacle}. The run goes on "
         f"from the best point so far, and keeps its history and its {record.nfev:,} queries."
     )
@@ -63,7 +63,7 @@ def _replay(search: Search, saved: Saved) -> bool:
                 return False
             while search.reports:  # Iterates that the file lacks. Each holds an x, so none waits.
                 search.enter(saved.record, earlier)
-            search.advance(values)
+            search.advance(saved.record)
         if search.ids != ids or search.fingerprint() != fingerprint:
             return False
     return True
