@@ -1,12 +1,25 @@
+import io
 import math
+from datetime import datetime
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zoro.tables import Row, Table, read_table
+from zoro.tables import Limit, Row, Table, find_header, parse_table, read_table, spellings
 
 PLAIN = "name,start,upper\nCafé,1.5,\nb,-2,1200.25\n"
+MEANINGS = {"name": spellings("name, id"), "start": spellings("start"), "upper": spellings("upper")}
+
+
+def workbook(*rows, edit=lambda book: None):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    edit(book)
+    book.save(file)
+    return file.getvalue()
 
 
 @pytest.fixture
@@ -32,13 +45,26 @@ def read(tmp_path):
         PLAIN.upper().replace("CAFÉ", "Café"),
         "sep=;\nname;start;upper\nCafé;1,5\nb;-2;1.200,25",
         f'# An "open quote\nA title; and more,,\n\n{PLAIN}',
+        f"id,start\nrun 7,Monday\n{PLAIN}",
         f"```csv\n{PLAIN}```\n",
+        PLAIN.replace("name,start,upper", "I.D.,Start (m/s),úpper_"),
+        pytest.param(
+            workbook(
+                [],
+                [None, "name", "start", "upper"],
+                ["# x"],
+                [None, "Café", 1.5],
+                [None, "b", "-2", 1200.25],
+            ),
+            id="xlsx",
+        ),
     ],
 )
 def test_the_ways_of_saving_a_table_agree(read, content):
     table = read(content)
-    columns, (first, second) = table.below_header(["name", "start"])
-    assert columns == {"name": 0, "start": 1, "upper": 2}
+    header = find_header(table, MEANINGS, ["name", "start"])
+    first, second = header.rows
+    assert header.columns == {"name": 0, "start": 1, "upper": 2}
     assert (first.cell(0), table.number(first, 1), first.cell(2)) == ("Café", 1.5, "")
     assert (table.number(second, 1), table.number(second, 2)) == (-2, 1200.25)
 
@@ -82,9 +108,42 @@ def test_errors_name_the_file_the_line_and_the_cause(read, content, message):
 
 def test_a_missing_or_repeated_column_name_is_refused(read):
     with pytest.raises(ValueError, match="no row is a header with the columns name, scale"):
-        read(PLAIN).below_header(["name", "scale"])
+        find_header(read(PLAIN), MEANINGS, ["name", "scale"])
     with pytest.raises(ValueError, match="line 1: two columns are named 'name'"):
-        read("name,Name\n").below_header(["name"])
+        find_header(read("name,Name\n"), MEANINGS, ["name"])
+
+
+def test_the_usual_heading_wins_and_the_others_are_named(read):
+    header = find_header(read(",id,Start (old),name,start\n0,7,1,a,2"), MEANINGS, ["name"])
+    assert header.columns == {"name": 3, "start": 4}
+    assert header.notes == ["Ignored the columns 'column 1', 'id', 'Start (old)'."]
+
+
+def test_a_workbook_keeps_dates_percentages_and_every_digit(read):
+    def edit(book):
+        book.active["B1"].number_format = "0%"
+        book.active["C1"].number_format = "0.0"
+        book.create_sheet("Notes", 0).append(["About"])
+        book.active = 1
+
+    table = read(workbook([datetime(2024, 1, 5), 0.0115, 1.23456789012, True], edit=edit))
+    assert table.rows == (Row(1, ("2024-01-05", "1.15%", "1.23456789012", "True")),)
+    assert "and not 'Notes'" in table.notes[0]
+
+
+def test_a_formula_that_was_never_computed_is_no_empty_cell(read):
+    table = read(workbook(["a", "=1+1"]))
+    with pytest.raises(ValueError, match=r"line 1: upper is '=1\+1'"):
+        table.number(table.rows[0], 1, "upper")
+
+
+@pytest.mark.parametrize("gap", ["\n", ",", " ", ";", "\r\n"])
+def test_cells_are_counted_exactly_across_chunks(monkeypatch, gap):
+    monkeypatch.setattr("zoro.tables.text.CHUNK", 16)
+    text = gap.join(f"{number}.5" for number in range(200))
+    assert parse_table(text, "x", Limit(cells=200)).rows
+    with pytest.raises(ValueError, match="x: it has 200 cells, but the limit is 199 numbers"):
+        parse_table(text, "x", Limit("199 numbers", cells=199))
 
 
 def test_infinity_is_read_where_it_is_allowed(read):

@@ -123,6 +123,14 @@ class Space:
             np.minimum(np.maximum(x, lower, out=x), upper, out=x)
         return self.embed(x)
 
+    def representable(self, x: Vector) -> Vector:
+        """Return the point that the objective sees in place of x. A program's files may round."""
+        return x
+
+    def resolution(self, x: Vector) -> Vector | float:
+        """Return the least step from x in each variable that the objective can see."""
+        return 0.0
+
     def whole_indices(self, indices: Indices) -> Indices:
         """Return the positions of some free variables in the whole x."""
         return indices if self.free is None else self.free[indices]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from zoro.evaluation.external.parameters import read_parameters, read_start, write_parameters
+from zoro.space import Space
 
 
 @pytest.fixture
@@ -17,7 +18,7 @@ def test_a_table_as_a_spreadsheet_saves_it(file):
     text = "Reactor\r\nStart;Name;Unit;Upper;Lower;Scale\r\n1,5;k₁;1/s;;0\r\n;;\r\n9;T;K;inf;20;0,5"
     parameters, notes = read_parameters(file(text, "utf-16"))
     assert parameters.names == ["k₁", "T"]
-    assert notes == ["The start of 'T' was moved inside the bounds."]
+    assert notes == ["Ignored the column 'Unit'.", "The start of 'T' was moved inside the bounds."]
     assert parameters.start.tolist() == [1.5, 20]
     assert (parameters.lower.tolist(), parameters.upper.tolist()) == ([0, 20], [np.inf] * 2)
     assert parameters.x_scale()[0] > 0
@@ -37,14 +38,73 @@ def test_a_table_as_a_spreadsheet_saves_it(file):
         ("name,start,lower,upper\na,1,2,0", "line 2: the bounds of 'a'"),
         ("name,start,scale\na,1,0", "line 2: the scale of 'a'"),
         ("name,start\na,1\nb,2\nTotal,3", "line 4.*totals"),
-        ("name,start,min\na,1,0", "Did you mean 'lower'"),
+        ("name,start,minTemp\na,1,0", "Did you mean 'lower'"),
         ("name,start,uper\na,1,0", "Did you mean 'upper'"),
-        ("name,start,upper bound\na,1,0", "Did you mean 'upper'"),
+        ("name,start,uperbound\na,1,0", "Did you mean 'upper'"),
+        ("name,start,bounds\na,1,0..2", "split the column 'bounds'"),
+        ("name,start,upper\na,1,#N/A", "line 2: the upper of 'a'"),
+        ("name,start,fixed\na,1,maybe", "line 2: 'fixed' of 'a' is 'maybe'"),
+        ("name,start,estimate\na,1,1\nb,1,", "line 3: 'estimate' of 'b' is ''"),
+        ("name,start,lower,upper,log\na,1,0,2,yes", "line 2: 'a' has a log scale"),
+        ("name,start,log\na,-1,yes", "line 2: 'a' has a log scale"),
+        ("parnme,parval1,partrans\na,1,tied", "line 2.*need --pest"),
+        ("parnme,parval1,scale\na,1,-1", "line 2: PEST's scale is not 1"),
     ],
 )
 def test_a_wrong_table_gets_its_line_and_cause(file, text, message):
     with pytest.raises(ValueError, match=message):
         read_parameters(file(text))
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "ignored"),
+    [
+        ("name,start,lower,upper,log,fixed", ("yes,", ",x", "no,no"), []),
+        (
+            "Parameter,Initial value,Min (SI),Max (SI),scale,vary",
+            ("log,True", "lin,False", ",1"),
+            [],
+        ),
+        ("Name,Startwert,Untergrenze,Obergrenze,Log,Fest", ("WAHR,nein", "0,ja", "-,-"), []),
+        (
+            "parameterId,nominalValue,lowerBound,upperBound,parameterScale,estimate,parameterName",
+            ("log10,1,A", "log,0,B", "lin,1,C"),
+            ["parameterName"],
+        ),
+        (
+            "PARNME,PARVAL1,PARLBND,PARUBND,PARTRANS,PARGP,SCALE,OFFSET",
+            ("log,g,1.0,0.0", "fixed,g,1.0,0.0", "none,g,1.0,0.0"),
+            ["PARGP", "SCALE", "OFFSET"],
+        ),
+    ],
+)
+def test_the_tables_of_other_tools_agree(file, tmp_path, header, rows, ignored):
+    text = "{}\na,2,1,100,{}\nb,0,3,4,{}\nc,-1,NaN,5,{}".format(header, *rows)
+    parameters, notes = read_parameters(file(text))
+    assert notes == [f"Ignored the column{'s' * (len(ignored) > 1)} {str(ignored)[1:-1]}."] * bool(
+        ignored
+    )
+    write_parameters(tmp_path / "again.csv", parameters, parameters.start)
+    for read in (parameters, read_parameters(tmp_path / "again.csv")[0]):
+        assert (read.names, read.start.tolist()) == (["a", "b", "c"], [2, 0, -1])
+        assert (read.lower.tolist(), read.upper.tolist()) == ([1, 0, -np.inf], [100, 0, 5])
+        assert (read.log.tolist(), read.x_scale()) == ([True, False, False], None)
+
+
+def test_earlier_estimates_are_no_flags(file):
+    parameters, notes = read_parameters(file("name,start,estimate\na,1,0\nb,1,0.37"))
+    assert (parameters.upper.tolist(), notes) == ([np.inf] * 2, ["Ignored the column 'estimate'."])
+
+
+def test_a_scale_that_is_left_out_is_the_usual_one_on_a_log_scale_too(file):
+    parameters, _ = read_parameters(file("name,start,scale,log\na,1e-9,,yes\nb,1,3,no"))
+    space = Space(parameters.start, x_scale=parameters.x_scale(), log_scale=parameters.log)
+    assert space.scale == pytest.approx([1, 3])
+
+
+def test_too_many_numbers_are_refused_before_they_are_parsed(file):
+    with pytest.raises(ValueError, match="10,000,001 cells, but the limit is 10,000,000"):
+        read_start(file("1\n" * 10_000_001))
 
 
 def test_a_written_table_reads_back_exactly_and_runs_no_formula(file, tmp_path):

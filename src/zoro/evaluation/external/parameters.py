@@ -1,48 +1,49 @@
 """A program's parameters, read from a table or a list of numbers, and written as a table."""
 
 import csv
-import difflib
 import math
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from zoro.arrays import Vector
-from zoro.space import Space
-from zoro.tables import Row, Table, read_table
+from zoro.arrays import Mask, Vector
+from zoro.evaluation.external.parameter_columns import OPTIONAL, find_columns, read_row
+from zoro.space import MAX_VARIABLES, Space
+from zoro.tables import Limit, Table, read_table
 
-OPTIONAL = {"lower": -math.inf, "upper": math.inf, "scale": math.nan}
-"""The optional columns, and what an empty cell stands for."""
+VARIABLES = Limit(f"{MAX_VARIABLES:,} variables (10 million)", cells=MAX_VARIABLES)
 
-_SYNONYMS = {
-    **dict.fromkeys(("min", "minimum", "lb", "lo"), "lower"),
-    **dict.fromkeys(("max", "maximum", "ub", "hi", "high"), "upper"),
-}
 # A spreadsheet would run such a name, and a reader skip it. An apostrophe before it prevents both.
 _ACTIVE = re.compile(r"'*[-=+@#`]")
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """Named variables. `scale` is NaN where none was given."""
+    """Named variables. `scale` is NaN where none was given, and `log` marks a log scale."""
 
     names: list[str]
     start: Vector
     lower: Vector
     upper: Vector
     scale: Vector
+    log: Mask = field(default_factory=lambda: np.zeros((), bool))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "log", np.broadcast_to(self.log, self.start.shape))
 
     def x_scale(self) -> Vector | None:
         """Return the given scales, with the usual guess for those left out."""
         missing = np.isnan(self.scale)
         if missing.all():
             return None
-        space = Space(self.start, np.column_stack([self.lower, self.upper]))
+        space = Space(self.start, np.column_stack([self.lower, self.upper]), log_scale=self.log)
         guess = np.ones(self.start.size)
         guess[space.whole_indices(np.arange(space.size))] = space.scale
+        logs = self.log & (self.lower < self.upper)
+        guess[logs] = self.start[logs] * np.expm1(guess[logs])
         return np.where(missing, guess, self.scale)
 
 
@@ -54,8 +55,8 @@ def default_name(index: int) -> str:
 def read_parameters(path: Path) -> tuple[Parameters, list[str]]:
     """Return the parameters in a table, and warnings about how it was read."""
     table = read_table(path)
-    columns, rows = table.below_header(("name", "start"))
-    _check_columns(table, columns)
+    header = find_columns(table)
+    columns, rows = header.columns, header.rows
     if not rows:
         raise table.error(None, "there is no parameter below the header.")
     lines: dict[str, int] = {}
@@ -67,23 +68,23 @@ def read_parameters(path: Path) -> tuple[Parameters, list[str]]:
             raise table.error(row, "the name is empty.")
         if lines.setdefault(name, row.line) != row.line:
             raise table.error(row, f"{name!r} is already on line {lines[name]}.")
-        numbers.append(_read_numbers(table, row, columns, name))
-    start, lower, upper, scale = np.array(numbers).T.copy()
+        numbers.append(read_row(table, header, row, name))
+    start, lower, upper, scale, log = np.array(numbers).T.copy()
     names, inside = list(lines), start.clip(lower, upper)
     if names[-1].casefold() in {"total", "sum"} and math.isclose(start[-1], start[:-1].sum()):
         raise table.error(rows[-1], "this looks like a row of totals. Delete it or rename it.")
-    notes = list(table.notes)
+    notes = [*table.notes, *header.notes]
     if moved := [names[index] for index in np.flatnonzero(inside != start)]:
         others = f" and {len(moved) - 1:,} more" if len(moved) > 1 else ""
         notes.append(f"The start of {moved[0]!r}{others} was moved inside the bounds.")
-    return Parameters(names, inside, lower, upper, scale), notes
+    return Parameters(names, inside, lower, upper, scale, log > 0), notes
 
 
 def read_start(path: Path) -> Parameters:
     """Return unbounded parameters that start at the numbers in a text file or a .npy file."""
     with path.open("rb") as file:
         binary = file.read(len(np.lib.format.MAGIC_PREFIX)) == np.lib.format.MAGIC_PREFIX
-    numbers = [] if binary else _read_plain(read_table(path))
+    numbers = [] if binary else _read_plain(read_table(path, VARIABLES))
     try:
         start = Space(np.asarray(np.load(path, mmap_mode="r")).squeeze() if binary else numbers).x0
     except (ValueError, EOFError) as error:
@@ -94,11 +95,13 @@ def read_start(path: Path) -> Parameters:
 
 def write_parameters(path: Path, parameters: Parameters, x: Vector) -> None:
     """Write a table that starts at x. A file that is there is replaced whole or not at all."""
-    columns = {"start": x} | {
+    columns: dict[str, Vector | Mask] = {"start": x} | {
         name: numbers
         for name in OPTIONAL
         if np.isfinite(numbers := getattr(parameters, name)).any()
     }
+    if parameters.log.any():
+        columns["log"] = parameters.log
     special = path.exists() and not path.is_file()  # Such as /dev/stdout.
     path = path if special else path.resolve()
     draft = path if special else path.with_name(f".{path.name}.{os.getpid()}")
@@ -107,7 +110,7 @@ def write_parameters(path: Path, parameters: Parameters, x: Vector) -> None:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(["name", *columns])
             for name, *row in zip(parameters.names, *columns.values(), strict=True):
-                cells = [repr(float(number)) if math.isfinite(number) else "" for number in row]
+                cells = [_spell(value) for value in row]
                 writer.writerow([f"'{name}" if _ACTIVE.match(name) else name, *cells])
         if not special:
             draft.replace(path)
@@ -116,32 +119,10 @@ def write_parameters(path: Path, parameters: Parameters, x: Vector) -> None:
             draft.unlink(missing_ok=True)
 
 
-def _check_columns(table: Table, columns: dict[str, int]) -> None:
-    """Refuse a heading that seems meant for one of ours. Others, such as a unit, are ignored."""
-    for heading in columns:
-        word = re.split(r"[\W_]", heading)[0]
-        meant = _SYNONYMS.get(word) or next(
-            iter(difflib.get_close_matches(word, OPTIONAL, 1, 0.7)), None
-        )
-        if meant and meant not in columns:
-            raise table.error(None, f"the column {heading!r} is unknown. Did you mean {meant!r}?")
-
-
-def _read_numbers(table: Table, row: Row, columns: dict[str, int], name: str) -> list[float]:
-    if len(row.cells) > max(columns.values()) + 1:
-        raise table.error(row, "there are more cells than headings. Has a number a decimal comma?")
-    start = table.number(row, columns["start"], f"the start of {name!r}")
-    lower, upper, scale = (
-        table.number(row, columns[key], f"the {key} of {name!r}", infinite=key != "scale")
-        if key in columns and row.cell(columns[key]).casefold() not in {"", "na", "n/a", "none"}
-        else empty
-        for key, empty in OPTIONAL.items()
-    )
-    if lower > upper or lower == math.inf or upper == -math.inf:
-        raise table.error(row, f"the bounds of {name!r} admit no value: {lower:g} to {upper:g}.")
-    if scale <= 0:
-        raise table.error(row, f"the scale of {name!r} must be positive, not {scale:g}.")
-    return [start, lower, upper, scale]
+def _spell(value: np.float64 | np.bool_) -> str:
+    if isinstance(value, np.bool_):
+        return "yes" if value else "no"
+    return repr(float(value)) if math.isfinite(value) else ""
 
 
 def _read_plain(table: Table) -> list[float]:

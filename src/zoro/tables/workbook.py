@@ -1,0 +1,89 @@
+"""Tables in .xlsx workbooks, as the text that their CSV would hold, but with every digit."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time
+from decimal import Decimal
+from typing import Any
+
+from zoro.tables.cells import choose_decimal
+from zoro.tables.table import MAX_BYTES, Limit, Row, Table
+from zoro.tables.text import is_comment
+
+ZIP_MARK = b"PK\x03\x04"
+
+
+def parse_workbook(data: bytes, name: str, limit: Limit) -> Table:
+    """Read the sheet that was open when the workbook was saved, or the first that is not empty."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They are about styles and extensions, not values.
+            sheets, title, rows, fractions = _read(data)
+    except MemoryError:
+        raise
+    except Exception as error:  # A damaged archive fails in zipfile, zlib, XML or openpyxl.
+        raise ValueError(
+            f"{name}: this cannot be read as an .xlsx workbook ({error}). If it is a workbook, "
+            "save it as CSV."
+        ) from None
+    if not rows:
+        raise ValueError(f"{name}: the file is empty.")
+    widths = [len(row.cells) for row in rows]
+    limit.check(name, cells=sum(widths), columns=max(widths))
+    decimal = "." if fractions else choose_decimal(cell for row in rows for cell in row.cells)
+    if others := ", ".join(repr(sheet) for sheet in sheets if sheet != title):
+        note = f"Read the sheet {title!r} of {name}, and not {others}."
+        return Table(f"{name}, sheet {title!r}", tuple(rows), decimal, (note,))
+    return Table(name, tuple(rows), decimal)
+
+
+def _read(data: bytes) -> tuple[list[str], str, list[Row], bool]:
+    """Return the sheets' names, the one that is read, its rows, and whether it has a fraction."""
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise ValueError(f"unpacked, it is larger than the limit of {MAX_BYTES >> 20} MiB")
+    values, formulas = (
+        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
+        for only in (True, False)
+    )
+    sheets = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
+    for sheet in sorted(sheets, key=lambda sheet: sheet is not values.active):
+        rows, fractions = [], False
+        for line, cells in enumerate(_cells(sheet, formulas[sheet.title]), 1):
+            row = Row.trimmed(line, map(_spell, cells))
+            if row.cells and not is_comment(",".join(row.cells)):
+                rows.append(row)
+                fractions |= any(isinstance(cell.value, float) for cell in cells)
+        if rows:
+            return [sheet.title for sheet in sheets], sheet.title, _from_margin(rows), fractions
+    return [], "", [], False
+
+
+def _cells(values: Any, formulas: Any) -> Iterator[list[Any]]:
+    """Yield each row's cells. A formula that was never computed must not pass for an empty cell."""
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # Some programs state a wrong size.
+    for computed, written in zip(values.rows, formulas.rows, strict=True):
+        yield [
+            formula if cell.value is None and cell.data_type == "n" else cell
+            for cell, formula in zip(computed, written, strict=True)
+        ]
+
+
+def _spell(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    if type(value) in (int, float) and cell.number_format.endswith("%"):
+        return f"{Decimal(repr(value)).scaleb(2):f}%"
+    return "" if value is None else str(value)
+
+
+def _from_margin(rows: list[Row]) -> list[Row]:
+    """Drop the empty columns to the left of a table."""
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    return [Row(row.line, row.cells[margin:]) for row in rows]
