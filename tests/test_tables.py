@@ -108,7 +108,7 @@ def test_errors_name_the_file_the_line_and_the_cause(read, content, message):
 
 def test_a_missing_or_repeated_column_name_is_refused(read):
     with pytest.raises(ValueError, match="no row is a header with the columns name, scale"):
-        find_header(read(PLAIN), MEANINGS, ["name", "scale"])
+        find_header(read(PLAIN), MEANINGS | {"scale": ["scale"]}, ["name", "scale"])
     with pytest.raises(ValueError, match="line 1: two columns are named 'name'"):
         find_header(read("name,Name\n"), MEANINGS, ["name"])
 
