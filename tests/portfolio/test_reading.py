@@ -3,8 +3,6 @@ import re
 import numpy as np
 import pytest
 
-from zoro.portfolio import read_market
-
 ORLIB = " 2\n .01 .1\n .02 .2\n 1 1 1.0\n 1 2 .5\n 2 2 1.0\n"
 DATES = ["2024-01-05", "2024-02-02", "2024-03-01", "2024-04-19"]
 CELLS = ["10.0,20.0", "11.0,19.0", "9.9,20.9", "11.88,20.9"]
@@ -14,15 +12,6 @@ RETURNS = np.array([[0.1, -0.05], [-0.1, 0.1], [0.2, 0]])
 def table(labels=DATES, header="Date,A,B", order=1):
     rows = [f"{label},{cells}" for label, cells in zip(labels, CELLS, strict=True)]
     return "\n".join([header, *rows[::order]]) + "\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(text, **options):
-        (tmp_path / "market.csv").write_text(text)
-        return read_market(tmp_path / "market.csv", **options)
-
-    return write_and_read
 
 
 @pytest.mark.parametrize("text", [ORLIB, "Two assets\n" + ORLIB, ORLIB.replace(".", ",")])
@@ -120,14 +109,13 @@ def test_gross_returns_are_not_taken_for_prices(read):
         (ORLIB + "2 1 .4", "line 7: the correlation of assets 2 and 1 is 0.4, but an earlier"),
         ("1000000000000\n.1 .2", "line 2: the file ends after 1 of its"),
         (table().replace("19.0", ""), "line 3: B is empty"),
-        (table().replace("20.0", "n/a"), "line 2: B is 'n/a'"),
+        (table().replace("20.0", "#REF!"), "line 2: B is '#REF!'"),
         (table().replace("19.0", "19,0"), "line 3: it has 4 cells, but the table has 3"),
         (table().replace("19.0", "0"), "line 3: the price of B is 0"),
         (table().replace("19.0", "-19"), "line 3: the price of B is -19"),
         (table().replace("03-01", "01-01"), "line 4: the date is out of order"),
         (table().replace("03-01", "02-02"), "line 4: the date repeats"),
         (table().replace("2024-03-01", "Subtotal"), "line 4: 'Subtotal' is not a date"),
-        (table() + "2024-05-03", "line 6: A is empty"),
         ("Date,Open,High,Low\n2024-01-05,1,2,1", "line 1: these are one asset's quotes"),
         ("Date,A,B", "line 1: the file ends without a row"),
         ("A,B\n1.5,2\n1.6,2", "at least two returns"),

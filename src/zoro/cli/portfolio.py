@@ -37,8 +37,8 @@ def portfolio(
         Path,
         Argument(
             metavar="FILE",
-            help="An OR-Library portfolio file, or a CSV table of prices or returns with a column "
-            "for each asset and a row for each period.",
+            help="An OR-Library portfolio file, or a table (CSV or .xlsx) of prices or returns "
+            "with a row for each period and a column for each asset, or a row for each pair.",
         ),
     ],
     min_return: Annotated[

@@ -10,6 +10,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 
+_NUMBERED = re.compile(r"([^\W\d]* ?)(\d{1,15})")
 _DAYS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y %m", "%m %Y")
 _NAMED = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d", "%b %Y", "%b %y")
 _HOURS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
@@ -33,6 +34,16 @@ def is_date(cell: str) -> bool:
     return next(_readings([cell]), None) is not None
 
 
+def is_calendar_date(cell: str) -> bool:
+    """Return whether a cell is a date, and no name with a number such as S1."""
+    return any(map(str.isdecimal, cell)) and not _NUMBERED.fullmatch(cell) and is_date(cell)
+
+
+def is_numbered(cell: str) -> bool:
+    """Return whether a cell is a word and a number, which may name a period or an asset."""
+    return not cell.isdecimal() and bool(_NUMBERED.fullmatch(cell))
+
+
 def is_serial(cells: Sequence[str]) -> bool:
     """Return whether a column of whole numbers counts the rows or stands for sorted dates."""
     if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
@@ -46,14 +57,14 @@ def is_serial(cells: Sequence[str]) -> bool:
 
 
 def _readings(cells: Sequence[str]) -> Iterator[Vector]:
-    numbered = [re.fullmatch(r"([^\W\d]* ?)(\d{1,15})", cell) for cell in cells]
+    numbered = [_NUMBERED.fullmatch(cell) for cell in cells]
     if all(numbered) and len({match[1] for match in numbered if match}) == 1:
         yield np.array([float(match[2]) for match in numbered if match])
         return
     with suppress(ValueError):
         yield _seconds([datetime.fromisoformat(cell) for cell in cells])
         return
-    plain = [re.sub(r"[-/., ]+", " ", cell) for cell in cells]
+    plain = [re.sub(r"[-/., 年月日년월일]+", " ", cell).strip() for cell in cells]
     for day, hour in product(_DATES, _HOURS if ":" in cells[0] else ("",)):
         with suppress(ValueError):
             yield _seconds([datetime.strptime(cell, day + hour) for cell in plain])

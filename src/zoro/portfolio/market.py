@@ -7,6 +7,13 @@ import numpy as np
 from zoro.arrays import Matrix, Vector
 
 ROUNDING = 1e-5  # What printing the correlations may have changed in each of them.
+MAX_ASSETS = 10_000  # Their covariance takes 800 MB.
+
+
+def check_size(assets: int) -> None:
+    """Refuse more assets than the limit. A reader asks before it makes their covariance."""
+    if assets > MAX_ASSETS:
+        raise ValueError(f"it has {assets:,} assets, but the limit is {MAX_ASSETS:,}.")
 
 
 @dataclass(frozen=True, eq=False)

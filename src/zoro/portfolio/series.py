@@ -1,138 +1,128 @@
-"""Finding the assets' numbers in a table, among its titles, dates, totals and remarks."""
+"""Each asset's numbers, from a wide table or a long one."""
 
-import re
-from dataclasses import dataclass
-from statistics import mode
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from zoro.arrays import Matrix, Vector
-from zoro.portfolio.dates import is_date, is_serial, read_times
-from zoro.tables import Row, Table
+from zoro.portfolio.columns import choose_quotes, find_labels, find_times, is_identifier
+from zoro.portfolio.dates import is_calendar_date, is_date, is_serial, read_times
+from zoro.portfolio.layout import Layout, find_layout
+from zoro.portfolio.market import check_size
+from zoro.portfolio.stacked import Stack, find_stack, unstack
+from zoro.portfolio.vocabulary import IDENTIFIERS, field_of
+from zoro.tables import Row, Table, fold, is_missing
 
-_TIME = re.compile(r"dates?|datum|time(stamp)?|period|day|week|month|year|unnamed: 0", re.I)
-_SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|avg|min|max|std|stdev)s?:?", re.I)
+FIELDS = {"adjusted": "adjusted closing prices", "close": "closing prices"}
 
 
 @dataclass(frozen=True)
 class Series:
-    """One column of `values` for each name, and one row for each of the file's `rows`."""
+    """One column of `values` for each name, and one row for each period. NaN is a missing value."""
 
     names: list[str]
     values: Matrix
     rows: list[Row]
+    """The file's first row of each period."""
     times: Vector | None
     notes: list[str]
+    quote: str | None = None
+    """What the headings say that the values are, such as "close" or "return"."""
+    holes: list[tuple[Row, str]] = field(default_factory=list)
+    """The periods that were left out between others, each with an asset that lacks it."""
 
 
 def read_series(table: Table) -> Series:
-    """Return the assets' columns. Each row or column that is left out gets a note."""
-    header, below = _find_header(table)
-    rows = _trim(table, below)
-    kept = {row.line for row in rows}
-    notes = [
-        f"Left out line {row.line}, which starts with {next(filter(None, row.cells))[:40]!r}."
-        for row in below
-        if row.line not in kept
-    ]
-    width = max(mode(len(row.cells) for row in rows), len(header.cells))
-    for row in rows:
-        if any(table.parse(cell) is not None for cell in row.cells[width:]):
-            raise table.error(row, f"it has {len(row.cells)} cells, but the table has {width}.")
-    titles = [header.cell(column) for column in range(width)]
-    full = len(header.cells) == _count(table, rows[0]) == width - 1
-    if full and table.parse(rows[0].cell(0)) is None and not _TIME.fullmatch(titles[0]):
-        titles = ["", *header.cells]  # R writes no title above the row names.
-    if {"open", "high", "low"} <= {title.casefold() for title in titles}:
-        raise table.error(header, "these are one asset's quotes. Give one column for each asset.")
-
-    columns = [[row.cell(column) for row in rows] for column in range(width)]
+    """Return the assets' values. Each row or column that is left out gets a note."""
+    layout = find_layout(table)
+    columns = [layout.column(index) for index in range(len(layout.titles))]
     numeric = [any(table.parse(cell) is not None for cell in cells) for cells in columns]
-    labels, times = _find_labels(titles, columns, numeric)
-    assets = [column for column in range(width) if numeric[column] and column not in labels]
-    for column in range(width):
-        if numeric[column] == (column in labels) and (titles[column] or any(columns[column])):
-            reason = "counts the periods" if numeric[column] else "has no numbers"
-            notes.append(f"Left out the column {titles[column] or column + 1!r}, which {reason}.")
+    labels = find_labels(layout, columns, numeric)
+    if stack := find_stack(table, layout, columns, labels, numeric):
+        return _read_long(table, layout, stack)
+    return _read_wide(table, layout, columns, labels, numeric)
+
+
+def _read_wide(
+    table: Table, layout: Layout, columns: list[list[str]], labels: list[int], numeric: list[bool]
+) -> Series:
+    rows, notes, assets = layout.rows, list(layout.notes), list[int]()
+    for index, (title, cells) in enumerate(zip(layout.titles, columns, strict=True)):
+        left_out = f"Left out the column {title or index + 1!r}, which"
+        if index in labels:
+            notes += [f"{left_out} counts the periods."] * numeric[index]
+        elif not numeric[index]:
+            notes += [f"{left_out} has no numbers."] * bool(title or any(cells))
+        elif is_identifier(title, cells, leading=index == 0):
+            notes.append(f"{left_out} numbers the rows.")
+        else:
+            assets.append(index)
     if not assets:
         raise table.error(rows[0], "no column holds prices or returns.")
-    for column in labels:
-        if times is None and len(rows) > 2:
-            _check_dates(table, rows, columns[column])
-    names = {column: titles[column] or f"column {column + 1}" for column in assets}
-    values = [[table.number(row, column, names[column]) for column in assets] for row in rows]
-    return Series(list(names.values()), np.array(values), rows, times, notes)
+    for index, cells in enumerate(columns):
+        if len(assets) == 1 and not numeric[index] and index not in labels:
+            _check_one_asset(table, layout.titles[index] or f"column {index + 1}", cells)
+    times = find_times([columns[label] for label in labels])
+    if times is None and len(rows) > 2:
+        for label in labels:
+            _check_dates(table, rows, columns[label])
+    _check_orientation(table, layout, assets, [columns[label] for label in labels])
+    names, quote = choose_quotes(table, layout, assets)
+    if quote is not None:
+        used = FIELDS.get(quote, f"{quote}s")
+        notes.append(
+            f"Used each asset's {used}, and not {len(assets) - len(names):,} other columns."
+        )
+    _check_size(table, len(names))
+    values = [[_value(table, row, column, name) for column, name in names.items()] for row in rows]
+    return Series(list(names.values()), np.array(values), rows, times, notes, quote)
 
 
-def _find_header(table: Table) -> tuple[Row, list[Row]]:
-    """Return the row of names, which is empty if there is none, and the rows below it."""
-    rows = list(table.rows)
-    width = mode(len(row.cells) for row in reversed(rows))
-
-    def is_data(row: Row) -> bool:
-        return len(row.cells) >= width and _count(table, row) >= max(width // 2, 1)
-
-    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
-    if start is None:
-        raise table.error(rows[-1], "the file ends without a row of prices or returns.")
-    above = [row for row in rows[:start] if len(row.cells) >= max(width - 1, min(width, 2))]
-    above = [row for row in above if not _starts_a_period(table, row)]
-    if above:  # Rows of groups, units or missing values repeat themselves, and names do not.
-        header = max(above, key=lambda row: len(set(row.cells) - {""}))
-        return header, rows[rows.index(header) + 1 :]
-    if _has_numbered_names(table, rows[start : start + 2]):
-        return rows[start], rows[start + 1 :]
-    earlier = [row for row in rows[:start] if _starts_a_period(table, row)]
-    return Row(0, ()), earlier + rows[start:]
-
-
-def _starts_a_period(table: Table, row: Row) -> bool:
-    """Return whether a row starts with a number or a date. A name such as S1 is neither."""
-    first = row.cells[0]
-    return table.parse(first) is not None or (first[:1].isdecimal() and is_date(first))
-
-
-def _has_numbered_names(table: Table, rows: list[Row]) -> bool:
-    """Return whether the first of two rows holds codes such as 7203 rather than whole prices."""
-    first, second = rows[0].cells, rows[-1].cells
-    codes = [cell for cell in first if table.parse(cell) is not None]
-    if not all(map(str.isdecimal, codes)) or len(set(codes)) < len(codes):
-        return False
-    if table.parse(first[0]) is None:
-        return not is_date(first[0]) and (is_date(second[0]) or not first[0])
-    return codes == [str(number + int(codes[0] == "1")) for number in range(len(codes))]
-
-
-def _trim(table: Table, rows: list[Row]) -> list[Row]:
-    """Drop the rows without numbers above the data, and the totals and remarks below them."""
-    rows = rows[next((index for index, row in enumerate(rows) if _count(table, row)), 0) :]
-    while len(rows) > 1 and (
-        any(_SUMMARY.fullmatch(cell) for cell in rows[-1].cells)
-        or not (_count(table, rows[-1]) or is_date(rows[-1].cells[0]))
-    ):
-        rows.pop()
-    if not rows:
-        raise table.error(table.rows[-1], "the file ends without a row of prices or returns.")
-    return rows
-
-
-def _find_labels(
-    titles: list[str], columns: list[list[str]], numeric: list[bool]
-) -> tuple[list[int], Vector | None]:
-    """Return the columns that label the periods, and the periods' times if they can be read."""
-    labels = [
-        column
-        for column, cells in enumerate(columns)
-        if _TIME.fullmatch(titles[column]) or (not numeric[column] and is_date(cells[0]))
+def _read_long(table: Table, layout: Layout, stack: Stack) -> Series:
+    names = list(dict.fromkeys(layout.column(stack.asset)))
+    _check_size(table, len(names))
+    periods = unstack(table, layout, stack)
+    values, places = (
+        np.full((len(periods), len(names)), np.nan),
+        {n: i for i, n in enumerate(names)},
+    )
+    for index, assets in enumerate(periods.values()):
+        for name, row in assets.items():
+            values[index, places[name]] = _value(table, row, stack.value, name)
+    rows = [next(iter(assets.values())) for assets in periods.values()]
+    labels = [" ".join(period) for period in periods]
+    if (times := read_times(labels)) is None:
+        _check_dates(table, rows, labels)
+    titles = {index: repr(title or index + 1) for index, title in enumerate(layout.titles)}
+    asset, value = titles.pop(stack.asset), titles.pop(stack.value)
+    notes = [
+        *layout.notes,
+        f"Took the assets from the column {asset}, and the values from {value}.",
     ]
-    if numeric[0] and not titles[0] and is_serial(columns[0]):
-        labels.append(0)
-    ends = (0, len(columns) - 1)
-    labels = labels or [column for column in ends if is_serial(columns[column])][:1]
-    # Of several, such as a year and a month, only one that tells all rows apart gives the order.
-    unique = [column for column in labels if len(set(columns[column])) == len(columns[column])]
-    readings = (read_times(columns[column]) for column in (unique if labels[1:] else labels))
-    return labels, next((times for times in readings if times is not None), None)
+    if unused := [title for index, title in titles.items() if index not in stack.periods]:
+        notes.append(f"Left out the column{'s' * (len(unused) > 1)} {', '.join(unused)}.")
+    return Series(names, values, rows, times, notes, field_of(layout.titles[stack.value]))
+
+
+def _value(table: Table, row: Row, column: int, name: str) -> float:
+    return math.nan if is_missing(row.cell(column)) else table.number(row, column, name)
+
+
+def _check_size(table: Table, assets: int) -> None:
+    try:
+        check_size(assets)
+    except ValueError as error:
+        raise table.error(None, str(error)) from None
+
+
+def _check_one_asset(table: Table, title: str, cells: list[str]) -> None:
+    """Refuse a lone column of numbers beside names that take turns, or are headed as names."""
+    names = set(cells)
+    turns = all(cells.count(name) * len(names) == len(cells) for name in list(names)[:3])
+    if all(cells) and 1 < len(names) < len(cells) and (turns or fold(title) in IDENTIFIERS):
+        cause = f"{title!r} seems to name several assets, but no column of dates pairs their rows."
+        raise table.error(None, cause)
 
 
 def _check_dates(table: Table, rows: list[Row], cells: list[str]) -> None:
@@ -143,5 +133,14 @@ def _check_dates(table: Table, rows: list[Row], cells: list[str]) -> None:
         raise table.error(rows[index], f"{cells[index][:40]!r} is not a date.")
 
 
-def _count(table: Table, row: Row) -> int:
-    return sum(table.parse(cell) is not None for cell in row.cells)
+def _check_orientation(
+    table: Table, layout: Layout, assets: list[int], labels: list[list[str]]
+) -> None:
+    """Refuse a table that has dates along its top and none down its side."""
+    top = layout.header if layout.header.cells else layout.rows[0]
+    cells = [top.cell(column) for column in assets]
+    if len(cells) < 3 or any(side[-1].isdecimal() or is_calendar_date(side[-1]) for side in labels):
+        return
+    years = is_serial(cells) and min(map(float, cells)) > 1 and 0 not in assets and not labels
+    if years or all(table.parse(cell) is None and is_calendar_date(cell) for cell in cells):
+        raise table.error(top, "the dates run along this row. Give one column for each asset.")
