@@ -6,8 +6,9 @@ from typing import Protocol
 from zoro.arrays import Indices, Vector
 from zoro.log_scale import LogScale
 from zoro.regularizers.base import Numbers, Term
-from zoro.regularizers.foreign import TINY_STEP, Foreign
+from zoro.regularizers.foreign import Foreign
 from zoro.regularizers.logarithmic import Logarithmic
+from zoro.regularizers.scrutiny import TINY_STEP
 
 
 class Regularizer(Protocol):

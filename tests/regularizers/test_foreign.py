@@ -34,12 +34,52 @@ def test_pyproximal_agrees_with_the_built_in(name, bounded, reach):
     assert not theirs.separable
 
 
-@pytest.mark.parametrize("regularizer", [pyproximal.L0(0.5), pyproximal.L0Ball(3)])
+@pytest.mark.parametrize("regularizer", [pyproximal.SCAD(0.5), pyproximal.L0Ball(3)])
 def test_nonconvex_objects_work_alone_but_are_refused_with_bounds(regularizer):
     x = np.linspace(-2, 3, SIZE)
     assert np.array_equal(Proximal(regularizer, *FREE).prox(x, 1.0), regularizer.prox(x, 1.0))
     with pytest.raises(ValueError, match="not convex"):
         Proximal(regularizer, np.zeros(SIZE), np.ones(SIZE))
+
+
+@pytest.mark.parametrize(
+    "regularizer",
+    [
+        *map(pyproximal.L0, (1e-5, 0.01, 1.5, 50.0)),
+        pyproximal.VStack([pyproximal.Box(0, 1), pyproximal.L1(0.1)], nn=[6, 6]),
+        pyproximal.VStack([pyproximal.L2(sigma=9.0), pyproximal.Box(-50, 50)], nn=[11, 1]),
+    ],
+)
+def test_a_value_that_disagrees_with_its_prox_is_refused_before_any_query(regularizer):
+    with pytest.raises(ValueError, match=r"value and the prox .* disagree"):
+        zoro.minimize(pytest.fail, np.ones(SIZE), regularizer=regularizer)
+
+
+@pytest.mark.parametrize(
+    "regularizer",
+    [
+        pyproximal.VStack([pyproximal.L2(), pyproximal.L1(0.1)], nn=[6, 6]),
+        pyproximal.TV((SIZE,), 0.5),
+        pyproximal.Nuclear((3, 4), 0.3),
+        pyproximal.Huber(0.5),
+        pyproximal.Log(0.5),
+    ],
+)
+def test_inexact_and_stacked_objects_that_agree_are_taken(regularizer):
+    x = np.linspace(-2, 3, SIZE)
+    assert Proximal(regularizer, *FREE).value(x) == regularizer(x)
+
+
+def test_a_constraint_whose_value_is_always_zero_still_binds_the_start():
+    class Positive:
+        def __call__(self, x):
+            return 0.0
+
+        def prox(self, x, step):
+            return x.clip(0)
+
+    x = np.linspace(-1, 1, SIZE)
+    assert np.array_equal(Proximal(Positive(), *FREE).project(x), x.clip(0))
 
 
 def test_a_domain_that_misses_the_bounds_is_refused():

@@ -1,20 +1,18 @@
 """Regularizers from elsewhere, such as pyproximal's: any object with `__call__` and `prox`."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from zoro.arrays import Vector
 from zoro.regularizers.base import Numbers, Term
+from zoro.regularizers.scrutiny import TINY_STEP, prox_is_beaten, rewards_leaving, seems_convex
 
 PASSES = 400  # Of the splitting method. The penalty adapts in the first half only.
 TOLERANCE = 1e-10  # Its residuals, relative to the point, at which it stops.
 APART = 1e-4  # The relative gap that an inexact prox may leave between its domain and the bounds.
 IMBALANCE = 10.0  # A ratio of its residuals at which the penalty is doubled or halved.
-EXPANSION = 0.01  # By how much an inexact prox may seem to push two points apart.
-TINY_STEP = 1e-12  # As the step shrinks, a prox becomes the projection onto the domain.
 
 
 class Foreign(Term):
@@ -34,11 +32,26 @@ class Foreign(Term):
             raise ValueError(
                 f"The regularizer {self._name} does not work on {lower.size} variables: {error}"
             ) from error
-        if np.isfinite([lower, upper]).any() and not self._seems_convex(lower.size):
+        if np.isfinite([lower, upper]).any() and not seems_convex(self._unbounded_prox, lower.size):
             raise ValueError(
                 f"The regularizer {self._name} is not convex, so its prox cannot be combined with "
                 "bounds. Drop the bounds and let its prox keep them, or use zoro.L0."
             )
+        self._check_agreement(lower.size)
+
+    def _check_agreement(self, size: int) -> None:
+        """Refuse an object whose value and prox describe different functions."""
+        with np.errstate(all="ignore"):
+            if rewards_leaving(self._call, self._unbounded_prox, size):
+                cause = "its value is lower outside its set than inside, where it may count True"
+            elif prox_is_beaten(self._call, self._unbounded_prox, size):
+                cause = "prox(x, step) does not minimize its value plus |u - x|² / (2 step)"
+            else:
+                return
+        raise ValueError(
+            f"The value and the prox of the regularizer {self._name} disagree: {cause}. Use one of "
+            "zoro's regularizers and `bounds`, or an object whose two methods agree."
+        )
 
     def _value(self, x: Vector) -> float:
         value = self._call(x)
@@ -47,10 +60,16 @@ class Foreign(Term):
         return 0.0 if value == math.inf else value
 
     def _contains(self, x: Vector) -> bool:
-        return math.isfinite(self._call(x))
+        """Ask the prox too, since the value of a constraint may be 0 everywhere."""
+        return math.isfinite(self._call(x)) and self._stays(x)
 
     def _meets(self, lower: Vector, upper: Vector) -> bool:
-        point = self._prox(np.ones(lower.size).clip(lower, upper), TINY_STEP, lower, upper)
+        return self._stays(
+            self._prox(np.ones(lower.size).clip(lower, upper), TINY_STEP, lower, upper)
+        )
+
+    def _stays(self, point: Vector) -> bool:
+        """Return whether the projection onto the domain leaves a point where it is."""
         gap = np.abs(self._unbounded_prox(point, TINY_STEP) - point).max()
         return bool(gap <= APART * max(np.abs(point).max(), 1.0))
 
@@ -92,13 +111,3 @@ class Foreign(Term):
         if point.shape != x.shape:
             raise ValueError(f"prox returned shape {point.shape} for an x of shape {x.shape}.")
         return point
-
-    def _seems_convex(self, size: int) -> bool:
-        """Test on points of many sizes that the prox is firmly nonexpansive, as convex ones are."""
-        rng = np.random.default_rng(0)
-        rays = (length * rng.standard_normal(size) for length in 4.0 ** np.arange(-4, 7))
-        points = (stretch * ray for ray in rays for stretch in (1, 4))
-        for (x, u), (y, v) in pairwise((x, self._unbounded_prox(x, 1.0)) for x in points):
-            if (u - v) @ ((u - v) - (x - y)) > EXPANSION * (x - y) @ (x - y):
-                return False
-        return True
