@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from benchmarks.markdown import print_rows
+from zoro.attack.campaign.runner import summarize
 from zoro.attack.single import SEARCHES
-from zoro.attack.study.runner import summarize
 
 FIGURES = {
     "pixels_changed": "pixels",

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import softmax
 
 from tests.attack.support import export, logits, save_chain
-from zoro.attack.study.classifier import Classifier
+from zoro.attack.campaign.classifier import Classifier
 
 FLATTEN = ("Flatten", None, {})
 
@@ -60,11 +60,12 @@ def test_a_model_of_bytes_cannot_be_scaled(tmp_path):
         Classifier(export(tmp_path / "m.onnx", dtype="u1"), [0.5])
 
 
-def test_the_digest_covers_weights_in_another_file(tmp_path):
+@pytest.mark.parametrize("length", [6, 127, 128, 200])
+def test_the_digest_covers_weights_in_another_file(tmp_path, length):
     steps = [FLATTEN, ("MatMul", np.ones((64, 10)), {})]
-    saving = {"save_as_external_data": True, "location": "m.data"}
+    saving = {"save_as_external_data": True, "location": "w" * length}
     model = Classifier(save_chain(tmp_path / "m.onnx", [1, 1, 8, 8], steps, **saving))
-    before = model.digest()
-    with (tmp_path / "m.data").open("r+b") as file:
+    before = model.digests()[0]
+    with (tmp_path / saving["location"]).open("r+b") as file:
         file.write(b"\x01")
-    assert model.digest() != before
+    assert model.digests()[0] != before

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageFile
 
-from zoro.attack.study.images import find_images, load_fitted
-from zoro.attack.study.labels import Labels
+from zoro.attack.campaign.images import find_images, load_fitted
+from zoro.attack.campaign.labels import Labels
 
 ORANGE = (250, 120, 10)
 examples = settings(max_examples=100, deadline=None, derandomize=True, database=None)
@@ -98,6 +98,7 @@ def labels_of(tmp_path, text, encoding="utf-8"):
         "é.png 3\nb.png 0\n",
         "My labels\n\nLabel;Note;Filename\n3.0;x;é.png\n0;y;b.png\n",
         "image\tclass\né\t3\nb\t0\n",
+        "ImageId,TrueLabel\né,3\nb,0\n",
         "path,target\nC:\\photos\\é.png,3\n/photos/b.png,0\n",
     ],
 )
@@ -119,7 +120,7 @@ def test_folders_tell_files_of_one_name_apart(tmp_path):
         ("file,label\na.png,1.5\n", "counted from 0"),
         ("file,label\n,1\n", "name is empty"),
         ("a.png,1\na.png,2\n", "line 2: a.png has another label"),
-        ("photo,kind\na.png,1\n", "columns file and label"),
+        ("photo,kind\na.png,1\n", "columns file, label"),
         ("", "empty"),
     ],
 )

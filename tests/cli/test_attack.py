@@ -1,3 +1,4 @@
+import hashlib
 import json
 import shutil
 import sys
@@ -9,9 +10,9 @@ import typer
 from PIL import Image
 from typer.testing import CliRunner
 
-from tests.attack.support import export, logits, samples, write_digits
-from zoro.attack.study import folder, runner
-from zoro.attack.study.picture import MARK
+from tests.attack.support import export, logits, samples, save_chain, write_digits
+from zoro.attack.campaign import folder, runner
+from zoro.attack.campaign.picture import MARK
 from zoro.cli.attack import attack
 
 USUAL = "digits --model m.onnx --out out"
@@ -181,3 +182,26 @@ def test_wrong_input_exits_2_with_a_message(run, line, message):
     done = run(line)
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_labels_in_a_code_page_get_a_warning(run):
+    text = Path("digits/labels.csv").read_text() + "цифра.png,1\n"
+    Path("labels.csv").write_bytes(text.encode("cp1251"))
+    assert "labels.csv was read as Windows-1252" in run(f"{USUAL} --labels labels.csv").stderr
+
+
+@pytest.mark.parametrize("weights", ["w", "w" * 128])
+def test_a_folder_of_the_first_release_resumes_and_then_notices_new_weights(run, weights):
+    steps = [("Flatten", None, {}), ("MatMul", np.random.default_rng(0).normal(size=(64, 10)), {})]
+    save_chain("m.onnx", [1, 1, 8, 8], steps, save_as_external_data=True, location=weights)
+    first = run(f"{USUAL} --json").stdout
+    digest = hashlib.sha256(Path("m.onnx").read_bytes())  # As that release hashed a model.
+    if len(weights) < 128:
+        digest.update(hashlib.sha256(Path(weights).read_bytes()).digest())
+    settings = json.loads(Path("out/settings.json").read_text())
+    Path("out/settings.json").write_text(json.dumps(settings | {"model": digest.hexdigest()}))
+
+    again = run(f"{USUAL} --json")
+    assert (again.stdout, again.stderr.count("finished earlier")) == (first, 3)
+    Path(weights).write_bytes(Path(weights).read_bytes()[::-1])
+    assert "another model" in run(USUAL).stderr

@@ -60,17 +60,17 @@ def attack(
     to its centre; changed pixels are counted against that fitted original, which is saved beside
     the result. Success is judged on the saved PNG. Needs the 'image' extra.
     """
+    from zoro.attack.campaign.classifier import Classifier
+    from zoro.attack.campaign.labels import Labels
+    from zoro.attack.campaign.runner import run_campaign
     from zoro.attack.defence import check_size
     from zoro.attack.single import check_method
-    from zoro.attack.study.classifier import Classifier
-    from zoro.attack.study.labels import Labels
-    from zoro.attack.study.runner import run_study
     from zoro.extras import require
 
     with refusing():
         require("PIL.Image", "image")
         sizes = [] if median_filter is None else _numbers("--median-filter", median_filter, int)
-        report = run_study(
+        report = run_campaign(
             images,
             Classifier(model, _numbers("--mean", mean, float), _numbers("--std", std, float)),
             out,

@@ -3,20 +3,34 @@
 import unicodedata
 from pathlib import Path, PurePosixPath
 
-from zoro.tables import Row, Table, read_table
+from zoro.tables import Header, Row, Table, find_header, read_table, spellings
 
-FILE_COLUMNS = ("file", "filename", "file name", "file_name", "image", "path", "name")
-LABEL_COLUMNS = ("label", "class", "target", "index")
+MEANINGS = {
+    "file": spellings(
+        "file, filename, image, path, name, file path, image path, image name, image id, img, id, "
+        "Datei, Bild, fichier, archivo, imagen, файл"
+    ),
+    "label": spellings(
+        "label, class, target, index, true label, class id, class index, label id, Klasse, classe, "
+        "clase, класс, метка"
+    ),
+}
 
 
 class Labels:
-    """A table of file names and class indices, with a header or as two bare columns."""
+    """A table of file names and class indices, with a header or as two bare columns.
+
+    Attributes:
+        notes: What had to be guessed or was ignored, in sentences.
+    """
 
     def __init__(self, path: Path) -> None:
         table = read_table(path)
-        file_column, label_column, rows = _columns(table)
+        header = _find_columns(table)
+        file_column, label_column = header.columns["file"], header.columns["label"]
+        self.notes = [*table.notes, *header.notes]
         self._classes: dict[tuple[str, ...], int] = {}
-        for row in rows:
+        for row in header.rows:
             name, label = row.cell(file_column), table.parse(row.cell(label_column))
             if not name:
                 raise table.error(row, "the file's name is empty.")
@@ -45,17 +59,15 @@ class Labels:
         return labels.pop() if len(labels) == 1 else None
 
 
-def _columns(table: Table) -> tuple[int, int, tuple[Row, ...]]:
-    for index, row in enumerate(table.rows):
-        cells = [cell.casefold() for cell in row.cells]
-        files = [cells.index(name) for name in FILE_COLUMNS if name in cells]
-        labels = [cells.index(name) for name in LABEL_COLUMNS if name in cells]
-        if files and labels:
-            return files[0], labels[0], table.rows[index + 1 :]
-    first = table.rows[0]
-    if len(first.cells) != 2 or table.parse(first.cell(1)) is None:
-        raise table.error(None, "no row is a header with the columns file and label.")
-    return 0, 1, table.rows
+def _find_columns(table: Table) -> Header:
+    """Return the header, which is an empty row above two bare columns."""
+    try:
+        return find_header(table, MEANINGS, ("file", "label"))
+    except ValueError:
+        first = table.rows[0]
+        if len(first.cells) != 2 or table.parse(first.cell(1)) is None:
+            raise
+    return Header(Row(0, ()), {"file": 0, "label": 1}, table.rows)
 
 
 def _parts(name: str) -> tuple[str, ...]:

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from zoro.attack.campaign.classifier import Classifier
+from zoro.attack.campaign.folder import FIGURES, Folder, write_json
+from zoro.attack.campaign.images import find_images, load_fitted, load_png
+from zoro.attack.campaign.labels import Labels
 from zoro.attack.defence import median_defence
 from zoro.attack.single import Outcome, run
-from zoro.attack.study.classifier import Classifier
-from zoro.attack.study.folder import FIGURES, Folder, write_json
-from zoro.attack.study.images import find_images, load_fitted, load_png
-from zoro.attack.study.labels import Labels
 
 Entry = dict[str, Any]
 AVERAGED = ("pixels_changed", "l0", "l2", "nfev", "search_pixels", "search_nfev")
 
 
-def run_study(
+def run_campaign(
     paths: Sequence[Path],
     model: Classifier,
     out: Path,
@@ -36,10 +36,13 @@ def run_study(
     """Attack each image that `out` has no result for, and return the report on them all."""
     folder = Folder(out)
     files = find_images(paths, folder.subfolders)
+    for note in labels.notes if labels else ():
+        say(f"Warning: {note}")
     if labels and all(labels.of(path) is None for path in files.values()):
         raise ValueError(f"The labels name none of the images, such as {next(iter(files))}.")
     settings = {"--mean": model.mean.tolist(), "--std": model.std.tolist(), "--method": method}
-    folder.claim({"model": model.digest(), **settings, "--max-evals": max_evals})
+    digest, former_digest = model.digests()
+    folder.claim({"model": digest, **settings, "--max-evals": max_evals}, former_digest)
 
     images, misclassified, skipped = [], [], []
     owners: dict[str, str] = {}

@@ -19,8 +19,9 @@ CHANNELS = (1, 3)
 LAYOUTS = (
     "(batch, channels, height, width) or (batch, height, width, channels), with 1 or 3 channels"
 )
-# The protobuf entry in which a tensor names the file that holds its data.
-_LOCATION = re.compile(rb"\x0a\x08location\x12([\x01-\x7f])")
+# The protobuf entry in which a tensor names the file that holds its data, up to the name. The
+# name's length comes first, in seven bits a byte.
+_LOCATION = re.compile(rb"\x0a\x08location\x12([\x80-\xff]?[\x01-\x7f])")
 
 
 class Classifier:
@@ -65,16 +66,22 @@ class Classifier:
             [self._run(images[i : i + size], size) for i in range(0, len(images), size)]
         )
 
-    def digest(self) -> str:
-        """Return a hash of the model's file and of the files that hold its weights."""
+    def digests(self) -> tuple[str, str]:
+        """Return a hash of the model's file and of the files that hold its weights.
+
+        The second is the hash in folders of release 0.1.0, which omits files with long paths.
+        """
         data = self._path.read_bytes()
-        names = {data[m.end() : m.end() + m[1][0]] for m in _LOCATION.finditer(data)}
+        names = {data[m.end() : m.end() + _varint(m[1])] for m in _LOCATION.finditer(data)}
         digest = hashlib.sha256(data)
+        former = digest.copy()
         for name in sorted(names):
             if (weights := self._path.parent / name.decode(errors="replace")).is_file():
                 with weights.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()
+                    part = hashlib.file_digest(file, "sha256").digest()
+                digest.update(part)
+                former.update(part if len(name) < 128 else b"")
+        return digest.hexdigest(), former.hexdigest()
 
     def _read_layout(self, shape: list[int | str | None]) -> None:
         sizes = [size if isinstance(size, int) and size > 0 else None for size in shape]
@@ -126,6 +133,10 @@ class Classifier:
 
     def _error(self, cause: str) -> ValueError:
         return ValueError(f"The model {self._path} {cause.strip().rstrip('.')}.")
+
+
+def _varint(data: bytes) -> int:
+    return sum((byte & 0x7F) << 7 * place for place, byte in enumerate(data))
 
 
 def _open(path: Path) -> Any:

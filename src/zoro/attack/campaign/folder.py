@@ -7,10 +7,10 @@ import os
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from zoro.attack.campaign.images import load_png, save_png
+from zoro.attack.campaign.picture import save_picture
 from zoro.attack.pixels import Pixels
 from zoro.attack.single import Outcome
-from zoro.attack.study.images import load_png, save_png
-from zoro.attack.study.picture import save_picture
 
 KINDS = {"original": ".png", "attacked": ".png", "pictures": ".png", "records": ".json"}
 FIGURES = [field.name for field in dataclasses.fields(Outcome) if field.repr]
@@ -23,8 +23,11 @@ class Folder:
         self.root = root
         self.subfolders = [root / kind for kind in KINDS]
 
-    def claim(self, settings: dict[str, Any]) -> None:
-        """Note the settings, or refuse to mix their results with other files."""
+    def claim(self, settings: dict[str, Any], former_digest: str) -> None:
+        """Note the settings, or refuse to mix their results with other files.
+
+        A folder that knows the model by its former digest is taken over, and gets the new one.
+        """
         path = self.root / "settings.json"
         if self.root.exists() and not self.root.is_dir():
             raise ValueError(f"--out must be a folder, but {self.root} is a file.")
@@ -35,7 +38,7 @@ class Folder:
                     raise ValueError(f"{taken} would be overwritten. Give another --out.")
         elif any((self.root / "records").rglob("*.json")):
             for option, value in settings.items():
-                if earlier[option] != value:
+                if earlier[option] not in (value, former_digest):
                     other = "another model" if option == "model" else f"{option} {earlier[option]}"
                     raise ValueError(
                         f"{self.root} holds results for {other}. "
