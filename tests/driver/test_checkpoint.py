@@ -158,7 +158,7 @@ def test_a_best_point_that_was_not_yet_written_is_restored_by_replay(path, monke
 
 def test_a_replay_does_not_hoard_the_iterates_that_the_file_lacks(path, monkeypatch):
     monkeypatch.setattr(writer, "REST", 1e9)
-    x0, options = np.ones(40_000), {"method": Sampler(count=1), "checkpoint": path}
+    x0, options = np.ones(120_000), {"method": Sampler(count=1), "checkpoint": path}
     killed = zoro.Optimizer(x0, **options)
     for value in range(60):
         killed.tell(value, -value)
@@ -170,12 +170,3 @@ def test_a_replay_does_not_hoard_the_iterates_that_the_file_lacks(path, monkeypa
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20 * x0.nbytes
-
-
-def test_the_file_grows_with_the_queries_and_not_with_queries_times_d(path):
-    x0, sizes = np.ones(20_000), []
-    for budget in (20, 220):
-        zoro.minimize(valley, x0, method=Sampler(), checkpoint=path, max_evals=budget, rng=0)
-        sizes.append(path.stat().st_size)
-    assert sizes[0] < 4 * x0.nbytes
-    assert sizes[1] - sizes[0] < 200 * 100

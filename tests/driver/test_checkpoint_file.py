@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import zoro
-from tests.driver.support import X0, Sampler, assert_same_run, valley
+from tests.driver.support import X0, Counted, Sampler, assert_same_run, valley
 from zoro.driver.checkpoint import database
 
 OPTIONS = {"x0": X0, "method": Sampler(), "rng": 0, "regularizer": zoro.L1(0.1)}
@@ -57,7 +57,7 @@ def test_a_different_problem(path, change, cause):
         (lambda path: path.write_text("name,start\n" * 50), "not a zoro checkpoint"),
         (lambda path: path.write_text("x"), "not a zoro checkpoint"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not a zoro checkpoint"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "version 2.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "version 3.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:10_000]), "damaged"),
         (lambda path: execute(path, "UPDATE queries SET value = 0 WHERE id = 3"), "damaged"),
         (lambda path: execute(path, "DELETE FROM best"), "damaged"),
@@ -120,7 +120,7 @@ def test_a_closed_optimizer_cannot_overwrite_its_successor(path):
         first.tell(first.ask().ids[0], 1.0)
 
 
-def test_a_full_disk(path, monkeypatch):
+def test_a_full_disk_leaves_the_paid_values_in_the_error(path, monkeypatch):
     connect, pages = database.connect, path.stat().st_size // 4096
 
     def connect_to_full_disk(*arguments):
@@ -131,10 +131,11 @@ def test_a_full_disk(path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(database, "connect", connect_to_full_disk)
         with pytest.raises(OSError, match="disk is full") as caught:
-            zoro.minimize(valley, **OPTIONS, checkpoint=path)
+            zoro.minimize(fun := Counted(), **OPTIONS, checkpoint=path)
+    assert caught.value.result.nfev == 20 + len(fun.points)
     assert caught.value.errno == errno.ENOSPC
     stored = zoro.load(path).nfev
-    assert stored == caught.value.result.nfev > 20
+    assert 20 < stored <= caught.value.result.nfev <= stored + 1
     options = OPTIONS | {"max_evals": stored + 10}
     assert_same_run(
         zoro.minimize(valley, **options, checkpoint=path), zoro.minimize(valley, **options)

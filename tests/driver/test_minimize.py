@@ -181,6 +181,7 @@ def test_optimizer_has_the_options_of_minimize_but_for_evaluation():
         "on_error",
         "progress",
         "residuals",
+        "patience",
     }
 
 

@@ -85,9 +85,27 @@ def test_a_looser_tol_stops_sooner():
     assert loose.nfev < tight.nfev
 
 
-@pytest.mark.parametrize(
-    ("options", "message"), [({"maxitr": 3}, "'maxiter'"), ({"max_evals": 3}, "one of them")]
-)
-def test_wrong_options_are_refused(options, message):
-    with pytest.raises(ValueError, match=message):
-        solve(pytest.fail, options)
+@pytest.mark.parametrize("rule", [{"options": {"maxiter": 3}}, {"tol": 0.5}])
+def test_the_same_checkpointed_call_makes_no_further_query(rule, tmp_path):
+    options = {"method": Sampler(), "checkpoint": tmp_path / "run.db", **rule.get("options", {})}
+    first = solve(options=options, tol=rule.get("tol"))
+    assert first.nfev < 400
+    assert_same_run(solve(pytest.fail, options, tol=rule.get("tol")), first)
+    assert_same_run(zoro.load(tmp_path / "run.db"), first)
+
+
+def test_iterations_that_only_fail_do_not_meet_tol():
+    result = solve(lambda x: 1.0 if (x == X0).all() else np.nan, {"method": Sampler()}, tol=0.5)
+    assert result.nit > 10
+    assert not result.success
+
+
+def test_an_unknown_option_is_ignored_with_a_warning():
+    with pytest.warns(optimize.OptimizeWarning, match="'maxitr'. Did you mean 'maxiter'"):
+        result = solve(options={"maxitr": 3, "maxfev": 30})
+    assert_same_run(result, solve(options={"maxfev": 30}))
+
+
+def test_two_budgets_are_refused():
+    with pytest.raises(ValueError, match="one of them"):
+        solve(pytest.fail, {"max_evals": 3})

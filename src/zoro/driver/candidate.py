@@ -16,6 +16,8 @@ class Candidate:
     violation: float = 0.0
     violated: str | None = None
     """The constraints that it violates most, in words. None if it is feasible."""
+    query: int | None = None
+    """The id of the query that it comes from, if it is no iterate."""
 
     @property
     def feasible(self) -> bool:
@@ -24,7 +26,7 @@ class Candidate:
 
     def beats(self, other: "Candidate") -> bool:
         """Compare feasibility first; then feasible points by value, and others by violation."""
-        return math.isnan(other.fun) or self._rank < other._rank
+        return not math.isnan(self.fun) and (math.isnan(other.fun) or self._rank < other._rank)
 
     @property
     def _rank(self) -> tuple[bool, float, float]:

@@ -34,20 +34,21 @@ def checking_keywords(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def checked(*args: P.args, **keywords: P.kwargs) -> T:
-        check_keywords(keywords, known)
+        _check_keywords(keywords, known)
         return function(*args, **keywords)
 
     return checked
 
 
-def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
+def _check_keywords(given: Iterable[str], known: Collection[str]) -> None:
     """Refuse the first name that is not known, suggesting an option or a method's setting."""
     for name in given:
         if name not in known:
-            raise UnknownKeywordError(f"Unknown option {name!r}. {_hint(name, known)}")
+            raise UnknownKeywordError(f"Unknown option {name!r}. {hint(name, known)}")
 
 
-def _hint(name: str, known: Collection[str]) -> str:
+def hint(name: str, known: Collection[str]) -> str:
+    """Return a sentence on what an unknown name may stand for."""
     owners = {
         setting: method.__name__
         for method in reversed(METHODS.values())

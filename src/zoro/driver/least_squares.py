@@ -7,13 +7,12 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.minimize import run_to_end
-from zoro.driver.optimizer import Seed
-from zoro.driver.problem import Problem, as_sides
+from zoro.driver.loop import run_to_end
+from zoro.driver.opening import Seed
 from zoro.driver.result import Result
-from zoro.evaluation.objective import Objective
+from zoro.driver.sides import as_sides
 from zoro.proximal import Regularizer
-from zoro.space import BoundsLike, Space
+from zoro.space import BoundsLike
 
 
 @checking_keywords
@@ -31,9 +30,11 @@ def least_squares(
     noise: float | None = None,
     x_scale: ArrayLike | None = None,
     log_scale: ArrayLike = False,
+    evaluated: tuple[ArrayLike, Any] | None = None,
     rng: Seed | None = None,
     workers: Any = 1,
     batch_size: int | None = None,
+    patience: float | None = None,
     vectorized: bool = False,
     on_error: Literal["raise", "skip"] = "raise",
     checkpoint: str | os.PathLike[str] | None = None,
@@ -50,6 +51,7 @@ def least_squares(
         x0: The starting point.
         bounds: May also be `(lower, upper)`, two arrays, as in `scipy.optimize.least_squares`.
         target: Stop where the cost is at most this.
+        evaluated: Earlier points and their residuals, such as a result's `points` and `outputs`.
         callback: Its `intermediate_result` has `x`, `cost`, `fun`, `nfev` and `nit`.
 
     Returns:
@@ -65,21 +67,4 @@ def least_squares(
         >>> fit.x.round(3)
         array([3., 2.])
     """
-    space = Space(x0, as_sides(bounds, x0), regularizer, x_scale, log_scale)
-    problem = Problem(space, residuals=True)
-    args = args if isinstance(args, tuple) else (args,)
-    return run_to_end(
-        problem,
-        Objective(fun, args, vectorized, on_error, problem.returns),
-        workers=workers,
-        batch_size=batch_size,
-        checkpoint=checkpoint,
-        progress=progress,
-        max_evals=max_evals,
-        max_time=max_time,
-        target=target,
-        tol=tol,
-        noise=noise,
-        rng=rng,
-        callback=callback,
-    )
+    return run_to_end(locals() | {"bounds": as_sides(bounds, x0), "residuals": True})

@@ -1,12 +1,68 @@
-"""Reading the arguments that limit a run."""
+"""The arguments that limit a run, and the stopping rules that they stand for."""
 
 import inspect
 import math
 import numbers
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from scipy.optimize import OptimizeResult
+
+from zoro.driver.candidate import Candidate
+from zoro.driver.record import Record
+from zoro.methods.base import Status, Stop
+
+RECENT = 5  # One small gain proves little: a method may be about to find another variable.
+
+
+class Limits:
+    """When to stop a search that would go on. `maxiter` and `ftol` are SciPy's rules.
+
+    Each rule reads only what a checkpoint restores, so a run that has stopped stays stopped.
+    """
+
+    def __init__(
+        self,
+        max_evals: Any = None,
+        max_time: Any = None,
+        target: Any = None,
+        maxiter: Any = None,
+        ftol: Any = None,
+    ) -> None:
+        self.max_evals = None if max_evals == math.inf else read_count("max_evals", max_evals)
+        self._target = read_number("target", target)
+        self._seconds = read_number("max_time", max_time, least=0)
+        self._maxiter = read_count("maxiter", maxiter)
+        self._ftol = read_number("tol", ftol, least=0)
+        self._deadline = math.inf
+
+    def start_clock(self) -> None:
+        """Count `max_time` from now."""
+        if self._seconds is not None:
+            self._deadline = time.monotonic() + self._seconds
+
+    def on_target(self, point: Candidate) -> bool:
+        """Return whether a point is feasible and good enough."""
+        return self._target is not None and point.feasible and point.fun <= self._target
+
+    def met_by_iterate(self, record: Record, recent: Sequence[float]) -> Stop | None:
+        """Return why no further iterate is needed, given f + r at the `recent` ones."""
+        if self.on_target(record.recommended):
+            return Stop(Status.TARGET)
+        if self._ftol is not None and record.recommended.feasible and len(recent) > RECENT:
+            change = max(abs(value - recent[0]) for value in recent)
+            if 0 < change < self._ftol * abs(recent[0]):  # No change at all may be failed queries.
+                return Stop(Status.CONVERGED, "Converged: the gains fell below tol.")
+        if self._maxiter is not None and record.nit >= self._maxiter:
+            return Stop(Status.MAX_EVALS, "Used up the iterations. Raise maxiter to go on.")
+        return None
+
+    def used_up(self, record: Record) -> Stop | None:
+        """Return which budget has run out, if one has."""
+        if self.max_evals is not None and record.nfev >= self.max_evals:
+            return Stop(Status.MAX_EVALS if record.history else Status.FAILED)
+        return Stop(Status.MAX_TIME) if time.monotonic() >= self._deadline else None
 
 
 def read_number(name: str, value: Any, least: float = -math.inf) -> float | None:

@@ -1,26 +1,21 @@
-"""The ask, evaluate, tell loop."""
+"""The main entry point."""
 
 import os
 from collections.abc import Callable
-from contextlib import closing, nullcontext, suppress
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from zoro.arrays import Indices
 from zoro.constraints import ConstraintsLike
-from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.limits import read_count
-from zoro.driver.optimizer import Optimizer, Seed
-from zoro.driver.problem import Problem
+from zoro.driver.loop import drive, run_to_end
+from zoro.driver.opening import Seed
 from zoro.driver.result import Result
-from zoro.evaluation.evaluator import Evaluator
-from zoro.evaluation.objective import Objective, Outcome
-from zoro.evaluation.workers import choose_evaluator
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer
-from zoro.space import BoundsLike, Space
+from zoro.space import BoundsLike
+
+__all__ = ["drive", "minimize"]
 
 
 @checking_keywords
@@ -40,9 +35,11 @@ def minimize(
     noise: float | None = None,
     x_scale: ArrayLike | None = None,
     log_scale: ArrayLike = False,
+    evaluated: tuple[ArrayLike, Any] | None = None,
     rng: Seed | None = None,
     workers: Any = 1,
     batch_size: int | None = None,
+    patience: float | None = None,
     vectorized: bool = False,
     on_error: Literal["raise", "skip"] = "raise",
     checkpoint: str | os.PathLike[str] | None = None,
@@ -72,17 +69,21 @@ def minimize(
         x_scale: The typical size of each variable. Taken from the bounds and `x0` if None.
         log_scale: Whether to search the logarithms of all variables, or a mask of those. Every
             other argument, and the result, stay in your units.
+        evaluated: Earlier `(points, values)` of this objective, such as a result's `points` and
+            `evaluations`. They cost no queries. The search starts from the best if it beats `x0`.
         rng: Anything that `numpy.random.default_rng` takes. The same seed, `batch_size` and
             values give the same run, however the points are evaluated.
         workers: A number of processes (-1 for all cores), a function like `map`, a
             `concurrent.futures.Executor` or a Dask `Client`.
         batch_size: How many points are worth asking at once. If None, the checkpoint's, or else
             the number of workers.
+        patience: With workers, go on without a query that has taken this many times the usual
+            time. Its value is used when it comes. The run then depends on timing.
         vectorized: Whether `fun` takes an array of shape (k, d), one point in each row, and
             returns k numbers.
         on_error: "raise" lets an exception from `fun` end the run; "skip" counts it as a failed
             query. The same goes for a query that keeps ending its worker process.
-        checkpoint: A file that keeps each value as it arrives. The same call resumes from it,
+        checkpoint: A file that keeps each query as it arrives. The same call resumes from it,
             and a larger `max_evals` extends it.
         callback: Called after each iteration. If its only parameter is `intermediate_result`, it
             gets a result with `x`, `fun`, `nfev` and `nit`; otherwise a copy of x. It may raise
@@ -92,7 +93,7 @@ def minimize(
     Returns:
         A `scipy.optimize.OptimizeResult` with `x`, `fun` (f + r at `x`), `nfev`, `nfail`, `nit`,
         `success`, `status`, `message`, `active` (the indices of the variables that mattered),
-        `noise`, `history` and `evaluations`; with constraints, also `maxcv`.
+        `noise`, `history`, `evaluations` and `points`; with constraints, also `maxcv`.
 
     Raises:
         ValueError: If an argument is wrong, before any query; or if `fun` returns no number.
@@ -106,86 +107,4 @@ def minimize(
         >>> round(float(result.x[7]), 3)
         2.0
     """
-    problem = Problem(Space(x0, bounds, regularizer, x_scale, log_scale), constraints)
-    args = args if isinstance(args, tuple) else (args,)
-    return run_to_end(
-        problem,
-        Objective(fun, args, vectorized, on_error, problem.returns),
-        workers=workers,
-        batch_size=batch_size,
-        checkpoint=checkpoint,
-        progress=progress,
-        method=method,
-        max_evals=max_evals,
-        max_time=max_time,
-        target=target,
-        tol=tol,
-        noise=noise,
-        rng=rng,
-        callback=callback,
-    )
-
-
-def run_to_end(
-    problem: Problem,
-    objective: Objective,
-    *,
-    workers: Any,
-    batch_size: int | None,
-    checkpoint: str | os.PathLike[str] | None,
-    progress: bool,
-    **options: Any,
-) -> Result:
-    """Solve a problem with the `options` of `Optimizer`."""
-    batch_size = read_count("batch_size", batch_size)
-    with closing(choose_evaluator(objective, workers, batch_size)) as evaluator:
-        optimizer = Optimizer(
-            problem,
-            batch_size=batch_size or (evaluator.size if checkpoint is None else None),
-            checkpoint=None if checkpoint is None else Checkpoint(checkpoint, evaluator.size),
-            **options,
-        )
-        return drive(optimizer, evaluator, progress=progress)
-
-
-def drive(
-    optimizer: Optimizer,
-    evaluator: Evaluator,
-    *,
-    progress: bool,
-    sign: float = 1.0,
-    on_failure: Callable[[Indices, str], None] | None = None,
-) -> Result:
-    """Ask, evaluate and tell until the run ends.
-
-    The progress bar shows `sign` times the value. `on_failure` hears of each skipped error before
-    it is told.
-    """
-
-    def tell(ids: Indices, outcome: Outcome) -> None:
-        answers, reason, _ = outcome
-        if reason is not None and on_failure is not None:
-            on_failure(ids, reason)
-        optimizer._take(ids.tolist(), answers, reason)
-
-    try:
-        with optimizer, optimizer._progress(sign) if progress else nullcontext():
-            while not optimizer.done:
-                evaluator.evaluate(optimizer.ask(), tell, lambda: optimizer.done)
-    except BaseException as error:
-        _attach(optimizer.result(), error)
-        raise
-    return optimizer.result()
-
-
-def _attach(result: Result, error: BaseException) -> None:
-    """Leave the result so far on an exception, sparing a `result` that is the exception's own."""
-    name = "result" if isinstance(getattr(error, "result", result), Result) else "zoro_result"
-    key = "cost" if "cost" in result else "fun"
-    value = f"{key} = {result[key]:.6g}"
-    with suppress(AttributeError):  # A frozen dataclass can be an exception too.
-        setattr(error, name, result)
-        error.add_note(
-            f"zoro: the result so far ({value} after {result.nfev:,} queries) is "
-            f"this exception's attribute `{name}`; at a prompt, `sys.last_value.{name}`."
-        )
+    return run_to_end(locals())

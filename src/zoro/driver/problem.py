@@ -1,22 +1,26 @@
 """What is to be solved, and the translation of a method's findings into the user's terms."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.optimize import Bounds
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from zoro.arrays import Vector
 from zoro.constraints import Constraints, ConstraintsLike
 from zoro.driver.candidate import Candidate
+from zoro.driver.threads import single_threaded
 from zoro.evaluation.values import Returns
 from zoro.methods import Auto, resolve_method
 from zoro.methods.base import Iterate, Method
 from zoro.methods.fit import LeastSquares
-from zoro.space import BoundsLike, Space
+from zoro.regularizers.foreign import TINY_STEP
+from zoro.space import Space
+
+IN_DOMAIN = 1e-10  # Of the scale: well above what a prox with `TINY_STEP` does inside its domain.
 
 
 class Problem:
@@ -59,14 +63,64 @@ class Problem:
 
         return Constrained()
 
-    def iterate_at(self, x: Vector, value: float, outputs: Vector | None, noise: float) -> Iterate:
+    def check_width(self, outputs: Iterable[Vector | None], width: int | None) -> int | None:
+        """Return the number of outputs, which must be `width`, if known, for every query."""
+        for vector in outputs:
+            if vector is None or vector.size == width:
+                continue
+            if width is not None:
+                noun = "residuals" if self.residuals else "outputs"
+                raise ValueError(
+                    f"The objective must always give the same number of {noun}, but gave "
+                    f"{vector.size:,} after {width:,}."
+                )
+            self.constraints.check_outputs(width := vector.size)
+        return width
+
+    def visible(self, outputs: Vector | None) -> Vector:
+        """Return those of a query's outputs that a method sees."""
+        return np.empty(0) if outputs is None else self.returns.visible(outputs)
+
+    def iterate_at(self, x: Vector, value: float, outputs: Vector, noise: float) -> Iterate:
         """Return a query as an iterate. No method has judged it, so feasibility is strict."""
         if not self.constraints:
-            return Iterate(x, value, noise, outputs=outputs)
+            return Iterate(x, value, noise, outputs=outputs if self.residuals else None)
         whole = self.space.embed(x)
         violation = self.constraints.violation(whole, outputs)
         feasible = self.constraints.feasible(whole, outputs)
         return Iterate(x, value, noise, outputs=outputs, violation=violation, feasible=feasible)
+
+    def best_feasible(
+        self,
+        values: Mapping[int, float],
+        query: Callable[[int], tuple[Vector, Vector | None]],
+        rival: Candidate | None,
+    ) -> Candidate | None:
+        """Return the feasible query with the lowest f + r, if it beats `rival`. Ties go by id.
+
+        `query` gives a new copy of a query's point, and its outputs. It is called only where the
+        value leaves a chance, so a batch without a regularizer builds one point at most.
+        """
+        space, best, bar = self.space, None, (math.inf, -1)
+        if rival is not None and rival.feasible:
+            bar = rival.fun, -1 if rival.query is None else rival.query
+        foreign = not space.given.scalable  # Only zoro's own regularizers are never negative.
+        for value, number in sorted((v, n) for n, v in values.items() if not math.isnan(v)):
+            if (value, number) >= bar and not foreign:
+                break
+            x, outputs = query(number)
+            if space.regularized and space.bounded:
+                x = x.clip(space.lower, space.upper)
+            fun = value + self._charge(x)
+            if (fun, number) < bar and math.isfinite(fun) and (not foreign or self._is_fixed(x)):
+                whole = space.confine(x)
+                if not self.constraints or self.constraints.feasible(whole, outputs):
+                    violation = (
+                        self.constraints.violation(whole, outputs) if self.constraints else 0.0
+                    )
+                    best = Candidate(whole, fun, outputs, violation, query=number)
+                    bar = fun, number
+        return best
 
     def candidate(self, iterate: Iterate) -> Candidate:
         """Return an iterate in the user's terms."""
@@ -75,8 +129,32 @@ class Problem:
         violated = None if iterate.feasible else self.constraints.most_violated(x, outputs)
         return Candidate(x, fun, outputs, float(iterate.violation), violated)
 
-    def present(self, details: Mapping[str, Any], x: Vector) -> dict[str, Any]:
-        """Return a method's details at x for the user's variables. Fixed ones have no `stderr`."""
+    def present(self, details: Callable[[], Mapping[str, Any]], x: Vector) -> dict[str, Any]:
+        """Return a method's details at x for the user's variables, with `jac`'s column norms."""
+        with single_threaded:
+            fields = self._convert(details(), x)
+        jac = fields.get("jac")
+        if isinstance(jac, np.ndarray):
+            fields["sensitivities"] = np.hypot.reduce(jac, axis=0, initial=0.0)
+        elif jac is not None and sparse.issparse(jac):
+            fields["sensitivities"] = np.sqrt(np.ravel(jac.power(2).sum(axis=0)))
+        return fields
+
+    def _charge(self, x: Vector) -> float:
+        """Return r at a probe, or inf outside its domain, where a user's r may do anything."""
+        if not self.space.regularized:
+            return 0.0
+        with np.errstate(all="ignore"), suppress(Exception):
+            return self.space.penalty(x) if self.space.contains(x) else math.inf
+        return math.inf
+
+    def _is_fixed(self, x: Vector) -> bool:
+        """Return whether the projection on r's domain leaves x alone. Its value may not tell."""
+        moved = np.abs(self.space.prox(x.copy(), TINY_STEP) - x)
+        return bool(np.all(moved <= IN_DOMAIN * self.space.scale))
+
+    def _convert(self, details: Mapping[str, Any], x: Vector) -> dict[str, Any]:
+        """Apply the chain rule. A fixed variable has a column of zeros and no `stderr`."""
         space, fields = self.space, dict(details)
         if space.free is None and space.log is None:
             return fields
@@ -90,32 +168,3 @@ class Problem:
             linear = isinstance(jac, LinearOperator)
             fields["jac"] = jac @ (aslinearoperator(chain) if linear else chain)
         return fields
-
-
-def as_sides(bounds: BoundsLike, x0: ArrayLike) -> BoundsLike:
-    """Read two items as `(lower, upper)`, as SciPy's `least_squares` does.
-
-    With two variables they could be two pairs as well. They are, if only that leaves room at x0.
-    """
-    if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
-        return bounds
-    try:
-        lower, upper = (np.array(side, dtype=object) for side in bounds)
-        sides = _fill(lower, -np.inf), _fill(upper, np.inf)
-        if lower.shape == upper.shape == np.shape(x0) == (2,):
-            first, second = np.array([lower, upper]).T
-            if not _has_room(*sides, x0) and _has_room(
-                _fill(first, -np.inf), _fill(second, np.inf), x0
-            ):
-                return bounds
-        return Bounds(*sides)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"bounds must be (lower, upper), as numbers or arrays: {error}") from None
-
-
-def _fill(side: Any, missing: float) -> Vector:
-    return np.where(side == np.array(None), missing, side).astype(np.float64)
-
-
-def _has_room(lower: Vector, upper: Vector, x0: Any) -> bool:
-    return bool(np.all((lower < upper) & (lower <= x0) & (upper >= x0)))

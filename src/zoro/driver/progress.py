@@ -26,8 +26,10 @@ def showing_progress(
         parts = [f"{record.nfev:,}{f'/{max_evals:,}' if max_evals else ''} {noun}"]
         if record.nfail:
             parts.append(f"{record.nfail:,} failed")
-        if not math.isnan(record.fun):
-            parts.append(f"best {sign * record.fun:.6g}")
+        if not math.isnan((answer := record.answer).fun):
+            parts.append(
+                f"best {sign * answer.fun:.6g}{'' if answer.feasible else ' (infeasible)'}"
+            )
         if record.active.size:
             parts.append(f"{record.active.size:,} active")
         return ", ".join(parts)

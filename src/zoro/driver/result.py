@@ -1,10 +1,12 @@
 """The result of a run, and the words for each way in which it can end."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from zoro.arrays import Matrix
 from zoro.methods.base import Status
 
 SUCCESSES = frozenset({Status.CONVERGED, Status.TARGET, Status.NOISE_FLOOR})
@@ -38,7 +40,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     """A `scipy.optimize.OptimizeResult` that prints briefly.
 
     Attributes:
-        x: The best iterate; under noise, the recommended one.
+        x: The best feasible point that was seen; under random noise, the recommended one.
         fun: f + r at `x`; under noise, an estimate. NaN if no query has succeeded.
         nfev: Queries made.
         nfail: Queries that failed.
@@ -52,6 +54,27 @@ class Result(OptimizeResult):  # type: ignore[misc]
         evaluations: The value of f at each query, NaN where it failed.
     """
 
+    @cached_property
+    def points(self) -> Matrix | None:
+        """The x of each query, row for row with `evaluations`. It is built when first read.
+
+        A row is NaN if its point was not kept, and the whole is None if none was.
+        """
+        return self._queries.stack(self._queries.points)
+
+    @cached_property
+    def outputs(self) -> Matrix | None:
+        """The residuals or the constraints' outputs of each query, like `points`."""
+        return self._queries.stack(self._queries.outputs.items())
+
+    def __missing__(self, key: str) -> Any:
+        if key in {"points", "outputs"} and "_queries" in vars(self):
+            return getattr(self, key)
+        raise KeyError(key)
+
+    def __dir__(self) -> list[str]:
+        return [*self, *(["points", "outputs"] if "_queries" in vars(self) else [])]
+
     def __repr__(self) -> str:
         shown = {key: self[key] for key in self if key not in {"history", "evaluations"}}
         width = max(map(len, shown), default=0)
@@ -64,6 +87,8 @@ def as_history(entries: list[tuple[int, float]]) -> "np.recarray[Any, Any]":
 
 
 def _brief(value: object) -> str:
+    if len(shape := getattr(value, "shape", ())) > 1:
+        return f"{type(value).__name__} of shape {shape}"
     if not isinstance(value, np.ndarray):
         return str(value)
     text = np.array2string(value, threshold=8, precision=4, max_line_width=200)

@@ -1,151 +1,177 @@
 """A method at work: its generator, and the ids of the probes that it waits for."""
 
-import math
+import functools
 import zlib
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import MEMORY_CAP, Vector
 from zoro.driver.candidate import Candidate
+from zoro.driver.conduct import conduct
+from zoro.driver.journal import Handover, Segment
+from zoro.driver.limits import RECENT
+from zoro.driver.outage import Reply
 from zoro.driver.problem import Problem
 from zoro.driver.record import Record
-from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
+from zoro.driver.threads import single_threaded
+from zoro.driver.warm import gather, inherit, join
+from zoro.methods.base import Evaluated, Iterate, Method, Status, Stop
 from zoro.sensing.probes import at_points
 
-START_ATTEMPTS = 6  # An objective that fails one time in five passes this all but 1 in 15,000.
 FINGERPRINT_BYTES = 2**20  # Hashing this much takes about as long as one write to a checkpoint.
 
 
-@dataclass(frozen=True)
-class Segment:
-    """All that decides a search, besides the problem and the values that it is sent.
-
-    A run is one segment, unless it was resumed by a method that could not replay it.
-    """
-
-    method: str
-    revision: int
-    settings: str
-    noise: float | None
-    batch_size: int
-    seed: list[int]
-    first_query: int = 0
-    first_entry: int = 0
-    """The length of the history when the segment began."""
-    tol: float | None = None
-    start: Vector | None = None
-    """The whole x at which the segment began, if that is not x0."""
-
-
 class Search:
-    """Runs a method through one segment, a batch of probes at a time.
+    """Runs a method through one segment, a round at a time, and enters its findings in a record.
 
-    The first `known` entries of the history are not reported again.
+    Attributes:
+        ids: The ids of the round's probes. The first round's begin at `first`.
+        late: The whole x of each query that a round went on without, until the method has had it.
+        reports: The iterates that the record lacks, each with the number of queries by then.
+        recent: f + r at the latest iterates, whether or not they were recommended.
+        ending: Why the search has no probes, if so.
+        paused: Whether it can go on nonetheless.
     """
 
-    def __init__(self, method: Method, problem: Problem, segment: Segment, known: int = 0) -> None:
-        self.problem, self.space, self.segment = problem, problem.space, segment
-        self.ids = range(segment.first_query, segment.first_query)
-        """The ids of the probes that wait for their values."""
+    def __init__(
+        self,
+        method: Method,
+        problem: Problem,
+        segment: Segment,
+        record: Record,
+        evaluated: Evaluated | None,
+        first: int,
+    ) -> None:
+        self.problem, self.segment, self._record = problem, segment, record
+        self.ids = range(first, first)
+        self.late: dict[int, Vector] = {}
         self.reports: deque[tuple[int, Iterate]] = deque()
-        """The new iterates, each with the number of queries that the segment had made by then."""
+        self.recent: deque[float] = deque(maxlen=RECENT + 1)
         self.ending: Stop | None = None
-        self._repeats = known - segment.first_entry
-        self._reads_outputs = method.reads_outputs
+        self.paused = False
+        self._known = record.entered.get(segment.number, 0)
         self._inbox: list[Iterate] = []
-        self._generator = _search(method, problem, segment, self._inbox)
-        self._resume(None)
+        warm = join([evaluated, inherit(record.queries, segment.inherited, problem)])
+        room = 1 + MEMORY_CAP // problem.space.whole_x0.nbytes  # A method need not take any.
+        self._unasked = deque([] if warm is None else [warm], room)
+        self._generator = conduct(method, problem, segment, self._inbox.append, self._unasked)
+        self._resume(None, first, record.nfev)
 
-    def advance(self, record: Record) -> None:
-        """Send the method the values of all of `ids`, and take its next probes."""
-        width = (record.width or self.problem.returns.hidden) - self.problem.returns.hidden
-        rows = np.full((len(self.ids), 1 + width), np.nan)
-        for row, query in zip(rows, self.ids, strict=True):
-            row[0] = record.values[query]
-            row[1:] = record.outputs[query][:width] if query in record.outputs else np.nan
-        self._resume(rows if self._reads_outputs else rows[:, 0])
-        while not self.ids and self.ending is None:
-            self._resume(rows[:0] if self._reads_outputs else np.empty(0))
+    def point(self, query: int) -> Vector | None:
+        """Return a query's whole x, if the search still has it."""
+        if query in self.ids:
+            return self.problem.space.confine(self.probes.build(query - self.ids.start))
+        return self.late.get(query)
 
-    def enter(self, record: Record, earlier: int) -> tuple[Candidate, int]:
-        """Move the first report into a record that had `earlier` queries before this segment.
+    def advance(self, handover: Handover, first: int, nfev: int) -> None:
+        """Send the method the round's values, and give its next probes the ids from `first`."""
+        queries, absent = self._record.queries, {*handover.late, *handover.dropped}
+        answered = [query for query in self.ids if query not in absent]
+        with single_threaded:
+            self.weigh([*answered, *handover.arrived])
+            for query in handover.late:
+                probe = self.probes.build(query - self.ids.start)
+                self.late[query] = self.problem.space.confine(probe)
+            for query in handover.arrived:
+                told = queries.without_point(query)._replace(point=self.late.pop(query))
+                if (arrival := gather([told], self.problem)) is not None:
+                    self._unasked.append(arrival)
+            self._resume(self._reply(answered, handover), first, nfev)
 
-        Returns:
-            The iterate, and the queries that the run had made by then.
-        """
-        spent, iterate = self.reports.popleft()
-        latest = self.problem.candidate(iterate)
-        if (details := iterate.details) is not None:
-            record.details = lambda: self.problem.present(details(), iterate.x)
+    def weigh(self, told: Iterable[int]) -> None:
+        """Let the record keep the best of some queries of this round, or of late ones."""
+        record, space = self._record, self.problem.space
+        if record.queries.differed:
+            return
+
+        def query(number: int) -> tuple[Vector, Vector | None]:
+            if number in self.ids:
+                x = self.probes.build(number - self.ids.start)
+            else:
+                x = space.extract(self.late[number]).copy()
+            return x, record.queries.outputs.get(number)
+
+        values = {number: record.queries.values[number] for number in told}
+        with single_threaded:
+            best = self.problem.best_feasible(values, query, record.best_query)
+        record.best_query = best or record.best_query
+
+    def enter(self) -> tuple[Candidate, int]:
+        """Move the first report into the record, and return it with its number of queries."""
+        record, (nfev, iterate) = self._record, self.reports.popleft()
+        with single_threaded:
+            latest = self._with_hidden(self.problem.candidate(iterate))
         if iterate.active is not None:
-            record.active = self.space.whole_indices(iterate.active)
-        record.add_iterate(latest, float(iterate.noise), iterate.random, earlier + spent)
-        return latest, earlier + spent
+            record.active = self.problem.space.whole_indices(iterate.active)
+        record.add_iterate(latest, float(iterate.noise), iterate.random, nfev)
+        record.entered[self.segment.number] = record.entered.get(self.segment.number, 0) + 1
+        self._note(iterate, latest.fun)
+        return latest, nfev
 
     def fingerprint(self) -> int:
         """Return a checksum of the waiting probes: of all if they are small, else of a sample."""
         count = self.probes.count
-        sample = min(count, max(2, FINGERPRINT_BYTES // self.space.whole_x0.nbytes))
+        sample = min(count, max(2, FINGERPRINT_BYTES // self.problem.space.whole_x0.nbytes))
         checksum = 0
         for index in np.linspace(0, count - 1, sample).round().astype(int).tolist():
             point = np.ascontiguousarray(self.probes.build(index), "<f8")
             checksum = zlib.crc32(point.data, checksum)
         return checksum
 
-    def _resume(self, answers: Vector | None) -> None:
-        first = self.ids.stop
-        self.ids = range(first, first)
+    def _reply(self, answered: list[int], handover: Handover) -> Reply:
+        queries, first, count = self._record.queries, self.ids.start, len(self.ids)
+        width = queries.width - self.problem.returns.hidden if queries.width else 0
+        rows = np.full((count, 1 + width), np.nan)
+        for query in answered:
+            rows[query - first, 0] = queries.values[query]
+            if query in queries.outputs:
+                rows[query - first, 1:] = queries.outputs[query][:width]
+        late, dropped = np.zeros((2, count), bool)
+        for mask, ids in ((late, handover.late), (dropped, handover.dropped)):
+            if ids:
+                mask[np.subtract(ids, first)] = True
+        return Reply(rows, late, dropped)
+
+    def _resume(self, reply: Reply | None, first: int, nfev: int) -> None:
+        self.ids, self.probes = range(first, first), at_points([])
+        self.ending, self.paused = Stop(Status.RUNNING), False  # So it stays if the method raises.
         try:
-            generator = self._generator
-            self.probes = next(generator) if answers is None else generator.send(answers)
-            self.ids = range(first, first + self.probes.count)
+            step = next(self._generator) if reply is None else self._generator.send(reply)
         except StopIteration as end:
             self.ending = end.value
-        except BaseException:
-            self.ending = Stop(Status.RUNNING)  # A generator that has raised cannot go on.
-            raise
+        else:
+            if isinstance(step, Stop):
+                self.ending, self.paused = step, True
+            else:
+                self.ids, self.probes, self.ending = range(first, first + step.count), step, None
         finally:
             for iterate in self._inbox:
-                self._repeats -= 1
-                if self._repeats < 0:
-                    self.reports.append((first - self.segment.first_query, iterate))
+                self._known -= 1
+                if self._known < 0:
+                    self.reports.append((nfev, iterate))
+                else:
+                    self._note(iterate, iterate.value + self.problem.space.penalty(iterate.x))
             self._inbox.clear()
 
+    def _note(self, iterate: Iterate, fun: float) -> None:
+        self.recent.append(fun)
+        if iterate.details is not None:
+            self._record.details = functools.partial(
+                self.problem.present, iterate.details, iterate.x
+            )
 
-def _search(
-    method: Method, problem: Problem, segment: Segment, inbox: list[Iterate]
-) -> Asking[Stop]:
-    """Get a value at the start, then hand over to the method."""
-    space = problem.space
-    x0 = space.x0 if segment.start is None else space.extract(segment.start)
-    for _ in range(START_ATTEMPTS):
-        row = np.atleast_1d((yield at_points([x0]))[0])
-        value = float(row[0])
-        if not math.isnan(value):
-            break
-    else:
-        return Stop(Status.FAILED)
-    outputs = row[1:] if method.reads_outputs else None
-    inbox.append(start := problem.iterate_at(x0, value, outputs, segment.noise or 0.0))
-    if x0.size == 0:
-        return (
-            Stop(Status.CONVERGED, "The bounds fix every variable.")
-            if start.feasible
-            else Stop(Status.INFEASIBLE)
-        )
-    rng = np.random.default_rng(segment.seed)
-    task = Task(
-        space,
-        x0,
-        value,
-        segment.noise,
-        segment.batch_size,
-        rng,
-        inbox.append,
-        outputs,
-        segment.tol,
-        constraints=problem.constraints or None,
-    )
-    return (yield from method.search(task))
+    def _with_hidden(self, latest: Candidate) -> Candidate:
+        """Add the outputs that no method sees, from a query at the same point."""
+        hidden, record = self.problem.returns.hidden, self._record
+        if not hidden or latest.outputs is None:
+            return latest
+        if record.best_query is not None and np.array_equal(record.best_query.x, latest.x):
+            found = record.best_query.outputs
+        else:
+            query = record.queries.find(latest.x)
+            found = None if query is None else record.queries.outputs.get(query)
+        rest = np.full(hidden, np.nan) if found is None else found[-hidden:]
+        return replace(latest, outputs=np.append(latest.outputs, rest))

@@ -11,9 +11,11 @@ from zoro.arrays import Indices, Matrix, Vector
 class Batch:
     """What `Optimizer.ask` returns. The points are built when they are first read."""
 
-    def __init__(self, ids: Indices, build: Callable[[int], Vector]) -> None:
+    def __init__(self, ids: Indices, build: Callable[[int], Vector], spare: int = 0) -> None:
         self.ids = ids
         """One id for each point, to be passed to `tell` with its value."""
+        self.spare = spare
+        """How many of them an evaluator with patience may leave under way."""
         self._build = build
 
     def __len__(self) -> int:

@@ -20,15 +20,23 @@ class Evaluator:
         self.size = size
         """The number of calls that can run at once."""
 
-    def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> None:
-        """Tell outcomes as they arrive. Once `stopped()`, only the calls under way finish."""
+    def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> list[int]:
+        """Tell outcomes as they arrive. Once `stopped()`, only the calls under way finish.
+
+        Returns:
+            The ids of the stragglers that are left under way. A later call tells their outcomes.
+        """
         for ids, x in self.jobs(batch, stopped):
             tell(ids, self.objective(x, int(ids[0])))
+        return []
+
+    def finish(self, tell: Tell) -> None:
+        """Wait for the stragglers."""
 
     def jobs(self, batch: Batch, stopped: Callable[[], bool]) -> Iterator[Job]:
         """Build each call's argument when its turn comes. A vectorized batch is shared evenly."""
         vectorized = self.objective.vectorized
-        share = -(-len(batch) // self.size) if vectorized else 1
+        share = max(-(-len(batch) // self.size), 1) if vectorized else 1
         for start in range(0, len(batch), share):
             if stopped():
                 return

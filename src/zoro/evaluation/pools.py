@@ -1,10 +1,14 @@
-"""Evaluation on a pool that the user owns: an Executor, a Dask Client or a map."""
+"""Evaluation on a pool that hands over each value as it comes."""
 
-import os
+import math
+import statistics
+import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from zoro.evaluation.batch import Batch
 from zoro.evaluation.evaluator import Evaluator, Job, Tell
@@ -13,60 +17,123 @@ from zoro.evaluation.parcel import pack
 
 Call: TypeAlias = Future[Outcome | None]
 
-ROUNDS = 4  # Calls for each worker in one use of a map: few, since their values come together.
+TIMED = 32  # The usual time is the median of this many of the latest calls that worked.
 
 
 class CrashError(RuntimeError):
     """A query ended the worker process each time that it was tried."""
 
 
+@dataclass
+class Attempt:
+    """A job under way."""
+
+    job: Job
+    crashes: int = 0
+    began: float = field(default_factory=time.monotonic)
+    late: bool = False
+    """Whether its round has gone on without it."""
+
+
 class PoolEvaluator(Evaluator):
-    """Keeps `size` calls under way on some pool, and starts the next as soon as one ends."""
+    """Keeps `size` calls under way on some pool, and starts the next as soon as one ends.
+
+    With `patience`, a batch is left once all that remains of it are a few calls that have taken
+    so many times the usual time. They keep their workers until they end.
+    """
 
     attempts = 1
     """How often a query is tried if its worker dies."""
 
-    def __init__(self, objective: Objective, size: int) -> None:
+    def __init__(self, objective: Objective, size: int, patience: float | None) -> None:
         super().__init__(objective, size)
+        self._patience = patience or math.inf
         self._full, self._light = pack(objective)
-        self._running: dict[Call, tuple[Job, int]] = {}
+        self._running: dict[Call, Attempt] = {}
+        self._times: deque[float] = deque(maxlen=TIMED)
+        self._errors: list[Exception] = []  # Raised last, so that the other calls' values are kept.
 
-    def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> None:
-        errors: list[Exception] = []  # Raised last, so that the other calls' values are kept.
-        jobs = self.jobs(batch, lambda: bool(errors) or stopped())
+    def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> list[int]:
+        jobs, unstarted = self.jobs(batch, lambda: False), len(batch)
         while True:
-            for job in islice(jobs, self.size - len(self._running)):
-                self._running[self._submit(job, missed=False)] = job, 1
-            if not self._running:
+            for job in islice(jobs, 0 if self._errors or stopped() else self._room()):
+                self._start(Attempt(job), missed=False)
+                unstarted -= job[0].size
+            awaited = [attempt for attempt in self._running.values() if not attempt.late]
+            if self._errors or not len(batch) or (not awaited and (not unstarted or stopped())):
                 break
-            for call in wait(self._running, return_when=FIRST_COMPLETED).done:
-                job, attempt = self._running.pop(call)
-                try:
-                    outcome = self._collect(call, job, attempt)
-                except Exception as error:
-                    errors.append(error)
-                else:
-                    if outcome is not None:
-                        tell(job[0], outcome)
-        if errors:
-            raise errors[0]
+            ids = [query for attempt in awaited for query in attempt.job[0].tolist()]
+            may_leave = not unstarted and len(ids) <= batch.spare and not stopped()
+            seconds = self._time_left(awaited) if may_leave else math.inf
+            if not self._collect_finished(tell, max(seconds, 0)) and seconds <= 0:
+                for attempt in awaited:
+                    attempt.late = True
+                return ids
+        if self._errors or not len(batch):  # It is empty if stragglers hold the budget's rest.
+            self.finish(tell)
+        return []
+
+    def finish(self, tell: Tell) -> None:
+        while self._running:
+            self._collect_finished(tell, math.inf)
+        if self._errors:
+            raise self._errors[0]
 
     def close(self) -> None:
         for call in self._running:
             call.cancel()
 
-    def _collect(self, call: Call, job: Job, attempt: int) -> Outcome | None:
+    def _room(self) -> int:
+        """Return how many more calls may start now."""
+        return max(self.size - len(self._running), 0)
+
+    def _time_left(self, awaited: list[Attempt]) -> float:
+        """Return the seconds until each of these calls has outlasted the patience."""
+        if not self._times or self._patience == math.inf:
+            return math.inf
+        allowed = self._patience * statistics.median(self._times)
+        return max(attempt.began for attempt in awaited) + allowed - time.monotonic()
+
+    def _collect_finished(self, tell: Tell, seconds: float) -> bool:
+        """Wait up to `seconds` for calls to end, tell their outcomes, and say if any did."""
+        finished, now = list(self._wait(seconds)), time.monotonic()
+        for call in finished:
+            attempt = self._running.pop(call)
+            try:
+                if (outcome := self._collect(call, attempt)) is not None:
+                    if not all(math.isnan(value) for value, _ in outcome[0]):
+                        self._times.append(now - attempt.began)
+                    tell(attempt.job[0], outcome)
+            except Exception as error:
+                self._errors.append(error)
+        return bool(finished)
+
+    def _collect(self, call: Call, attempt: Attempt) -> Outcome | None:
         """Return a finished call's outcome, or start it again."""
-        ids, _ = job
-        crashed = self._settle(call)
-        if crashed and attempt >= self.attempts:
-            crash = CrashError(f"Query {ids[0]} ended its worker process each time it was tried.")
-            crash.__cause__ = call.exception()
-            return self.objective.fail(crash, ids.size)
-        outcome = None if crashed else call.result()
-        if outcome is None:
-            self._running[self._submit(job, missed=True)] = job, attempt + crashed
+        if self._settle(call):
+            attempt.crashes += 1
+            return self._after_crash(attempt, call.exception())
+        if (outcome := call.result()) is None:
+            self._start(attempt, missed=True)
         return outcome
+
+    def _after_crash(self, attempt: Attempt, cause: BaseException | None) -> Outcome | None:
+        """Try a query again, or give it up."""
+        if attempt.crashes < self.attempts:
+            self._start(attempt, missed=True)
+            return None
+        ids = attempt.job[0]
+        crash = CrashError(f"Query {ids[0]} ended its worker process each time it was tried.")
+        crash.__cause__ = cause
+        return self.objective.fail(crash, ids.size)
+
+    def _start(self, attempt: Attempt, missed: bool) -> None:
+        attempt.began = time.monotonic()
+        self._running[self._submit(attempt.job, missed)] = attempt
+
+    def _wait(self, seconds: float) -> Iterable[Call]:
+        """Return the calls that have ended, once one has or the time is up."""
+        return wait(self._running, None if seconds == math.inf else seconds, FIRST_COMPLETED).done
 
     def _submit(self, job: Job, missed: bool) -> Call:
         """Start a call. `missed` tells that some worker lacks the objective."""
@@ -80,8 +147,10 @@ class PoolEvaluator(Evaluator):
 class ExecutorEvaluator(PoolEvaluator):
     """Evaluates on a `concurrent.futures.Executor`. One that breaks ends the run."""
 
-    def __init__(self, objective: Objective, executor: Executor, size: int) -> None:
-        super().__init__(objective, size)
+    def __init__(
+        self, objective: Objective, executor: Executor, size: int, patience: float | None
+    ) -> None:
+        super().__init__(objective, size, patience)
         self._executor = executor
         self._owed = size
 
@@ -90,47 +159,3 @@ class ExecutorEvaluator(PoolEvaluator):
         self._owed = (self.size if missed else self._owed) - 1
         ids, x = job
         return self._executor.submit(self._full if self._owed >= 0 else self._light, x, int(ids[0]))
-
-
-class DaskEvaluator(ExecutorEvaluator):
-    """Evaluates on a Dask cluster, whose scheduler itself retries the calls of a lost worker."""
-
-    def __init__(self, objective: Objective, client: Any, least: int) -> None:
-        self._client, self._least = client, least
-        super().__init__(objective, client.get_executor(pure=False), self._threads())
-
-    def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> None:
-        if len(batch) > self.size:
-            self.size = self._threads()  # Workers come and go.
-        super().evaluate(batch, tell, stopped)
-
-    def _threads(self) -> int:
-        return max(self._least, sum(self._client.nthreads().values()))
-
-    def _settle(self, call: Call) -> bool:
-        from distributed import KilledWorker
-
-        return isinstance(call.exception(), KilledWorker)
-
-
-class MapEvaluator(Evaluator):
-    """Evaluates through a function like `map`."""
-
-    def __init__(self, objective: Objective, mapper: Callable[..., Iterable[Any]], size: int):
-        super().__init__(objective, size)
-        self._mapper = mapper
-        self._parcel, _ = pack(objective)
-
-    def evaluate(self, batch: Batch, tell: Tell, stopped: Callable[[], bool]) -> None:
-        jobs = self.jobs(batch, stopped)
-        workers = self.size if self.size > 1 else os.cpu_count() or 1
-        while part := list(islice(jobs, ROUNDS * workers)):
-            outcomes = iter(self._mapper(self._parcel, [x for _, x in part]))
-            for ids, _ in part:
-                outcome = next(outcomes, None)
-                if not isinstance(outcome, tuple | list):
-                    raise ValueError(
-                        "workers must return the function's result for each item, as map does, "
-                        f"but gave {outcome!r}."
-                    )
-                tell(ids, (outcome[0], outcome[1], outcome[2]))

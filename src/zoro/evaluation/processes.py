@@ -18,8 +18,8 @@ class ProcessEvaluator(PoolEvaluator):
 
     attempts = 3
 
-    def __init__(self, objective: Objective, size: int) -> None:
-        super().__init__(objective, size)
+    def __init__(self, objective: Objective, size: int, patience: float | None) -> None:
+        super().__init__(objective, size, patience)
         self._idle: list[Any] = []
         self._busy: dict[Call, Any] = {}
 

@@ -115,6 +115,8 @@ class Method(ABC):
     revision: ClassVar[int] = 1
     """Raised whenever the same values would lead to other probes."""
     reads_outputs: ClassVar[bool] = False
+    checks_itself: ClassVar[bool] = False
+    """Whether the search ends with a check of its own, in place of the shared final check."""
 
     @abstractmethod
     def search(self, task: Task) -> Asking[Stop]:

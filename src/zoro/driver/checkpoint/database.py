@@ -6,30 +6,42 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from zoro.driver.checkpoint import format1
 
 if TYPE_CHECKING:
     from sqlite3 import Connection
 
 APPLICATION_ID = int.from_bytes(b"zoro")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUSY_SECONDS = 60.0  # A reader and the writer take turns, each for one transaction.
 
 # Each row is (id, *columns, crc). The columns have no type, so SQLite keeps them bit for bit.
 TABLES = {
     # The lasting part.
     "problem": "description, x0",
-    "queries": "value, error",
+    "box": "lower, upper, scale, log",
+    "queries": "query, value, error, seconds, point, outputs",
     "history": "nfev, fun",
-    "best": "fun, lowest, noise, x, active",
+    "best": "fun, x, outputs, violation, violated, query",
+    "state": "description, active",
+    "details": "name, kind, data",
     "status": "status, message, writer",
-    # The method's part.
-    "segment": "description, start",
-    "batches": "count, fingerprint",
+    # The methods' part.
+    "segments": "description, start",
+    "rounds": "segment, first, count, fingerprint, nfev, handover",
 }
 
 Row: TypeAlias = tuple[Any, ...]
 Tables: TypeAlias = Mapping[str, Sequence[Row]]
+
+
+class Contents(NamedTuple):
+    """A file's format, and its rows in the current one."""
+
+    version: int
+    tables: Tables
 
 
 def connect(path: Path, mode: str, timeout: float = BUSY_SECONDS) -> "Connection":
@@ -66,7 +78,7 @@ def explaining(path: Path) -> Iterator[None]:
         raise damaged(path, str(error)) from None
 
 
-def read_tables(path: Path) -> Tables | None:
+def read_tables(path: Path) -> Contents | None:
     """Return every row of a checkpoint as of one moment, or None if the file is empty."""
     if path.is_dir():
         raise IsADirectoryError(errno.EISDIR, "A checkpoint is a file, not a folder", str(path))
@@ -91,16 +103,29 @@ def read_tables(path: Path) -> Tables | None:
         connection.text_factory = lambda text: text.decode(errors="replace")
         tables = {
             name: list(connection.execute(f"SELECT id, {columns}, crc FROM {name} ORDER BY id"))
-            for name, columns in TABLES.items()
+            for name, columns in (format1.TABLES if version == 1 else TABLES).items()
         }
     for name, rows in tables.items():
         if any(_checksum(row[:-1]) != row[-1] for row in rows):
             raise damaged(path, f"a row of '{name}' fails its checksum")
-    return {name: [row[:-1] for row in rows] for name, rows in tables.items()}
+    tables = {name: [row[:-1] for row in rows] for name, rows in tables.items()}
+    try:
+        return Contents(version, format1.upgrade(tables) if version == 1 else tables)
+    except (LookupError, TypeError, ValueError):
+        raise damaged(path, "a row is missing or malformed") from None
+
+
+def last_writer(connection: "Connection") -> str | None:
+    """Return the mark of the run that wrote last, or None if the database is empty."""
+    if connection.execute("PRAGMA application_id").fetchone() == (0,):
+        return None
+    return connection.execute("SELECT max(writer) FROM status").fetchone()[0]
 
 
 def create_tables(connection: "Connection") -> None:
-    """Make an empty database a checkpoint."""
+    """Give a database the empty tables of the current format, in place of any that it has."""
+    for name in format1.TABLES | TABLES:
+        connection.execute(f"DROP TABLE IF EXISTS {name}")
     connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     for name, columns in TABLES.items():

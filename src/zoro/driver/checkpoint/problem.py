@@ -8,17 +8,25 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.constraints import Constraints
+from zoro.driver.problem import Problem
 from zoro.space import Space
 
 ROUNDING = 1e-9  # What another platform's arithmetic may change in a projection or a sum.
+RETURNS = {"value": "a number", "residuals": "residuals", "pair": "a value and outputs"}
 
 
-def describe(space: Space, labels: Mapping[str, Any]) -> dict[str, Any]:
+def describe(problem: Problem, labels: Mapping[str, Any]) -> dict[str, Any]:
     """Return what identifies a problem besides x0, as plain data."""
+    space, constraints = problem.space, problem.constraints
     sides = np.concatenate([space.given.lower, space.given.upper]) + 0.0  # -0.0 becomes 0.0.
     return {
         "bounds": zlib.crc32(sides.astype("<f8", copy=False).data),
         "regularizer": _behaviour(space) if space.regularized else [],
+        "kind": problem.returns.kind,
+        "hidden": problem.returns.hidden,
+        "constraints": constraints.describe(),
+        "limits": _limits(constraints),
         "labels": dict(labels),
     }
 
@@ -29,6 +37,10 @@ def difference(
     """Return how a stored problem differs from the given one, if it does."""
     if stored_x0.size != x0.size:
         return f"it has {stored_x0.size:,} variables, not {x0.size:,}"
+    if stored["kind"] != given["kind"]:
+        return f"its objective returns {RETURNS[stored['kind']]}, not {RETURNS[given['kind']]}"
+    if stored["hidden"] != given["hidden"]:
+        return "its objective has other outputs"
     if stored["bounds"] != given["bounds"]:
         return "its bounds differ"
     if not _close(stored["regularizer"], given["regularizer"]):
@@ -36,10 +48,19 @@ def difference(
         return "its regularizer differs" if same_start else "its x0 or its regularizer differs"
     if not _close(stored_x0, x0):
         return "its x0 differs"
+    if not _close(stored["constraints"], given["constraints"]):
+        return "its constraints differ"
     for key, label in given["labels"].items():
         if (begun := stored["labels"].get(key, label)) != label:
             return f"its {key!r} was {reprlib.repr(begun)}, not {reprlib.repr(label)}"
     return None
+
+
+def _limits(constraints: Constraints) -> list[Any] | None:
+    output = constraints._output
+    return (
+        None if output is None else [np.asarray(side).tolist() for side in (output.lb, output.ub)]
+    )
 
 
 def _behaviour(space: Space) -> list[float]:

@@ -1,69 +1,107 @@
 """Restoring a method's state by sending it the stored values again."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from zoro.driver.checkpoint.reader import Saved
+from zoro.driver.journal import Round, Segment
 from zoro.driver.problem import Problem
-from zoro.driver.search import Search, Segment
-from zoro.methods.base import Method, Status
+from zoro.driver.search import Search
+from zoro.methods.base import Evaluated, Method, Status
 
 
-def resume(
-    saved: Saved, method: Method, problem: Problem, wanted: Segment, *, seeded: bool, sized: bool
-) -> tuple[Search, str | None]:
-    """Return the search as it stood, or else a new one from the best point, and what to say.
+@dataclass(frozen=True)
+class Request:
+    """The call that opens a checkpoint, and whether it gave `rng` and `batch_size`."""
 
-    `seeded` and `sized` tell whether the user gave `rng` and `batch_size`.
-    """
-    stored, record = saved.segment, saved.record
-    if not sized:
-        wanted = replace(wanted, batch_size=stored.batch_size)
-    obstacle = _change(stored, wanted)
-    if obstacle is None and saved.stop.status is Status.FAILED:
-        obstacle = "it had ended with a failing objective"
-    if obstacle is None:
-        search = Search(method, problem, stored, known=len(record.history))
-        if _replay(search, saved):
-            if seeded and wanted.seed != stored.seed:
-                return search, "The checkpoint was begun with another rng, and keeps that one."
-            return search, None
-        obstacle = "the method now asks for other points, as with another x_scale, NumPy or BLAS"
-    # No id is used twice, so a value that is still under way cannot be taken for a new point's.
-    asked = saved.batches[-1][0].stop if saved.batches else stored.first_query
+    method: Method
+    problem: Problem
+    segment: Segment
+    evaluated: Evaluated | None
+    seeded: bool
+    sized: bool
+
+
+def resume(saved: Saved, request: Request) -> tuple[Search, str | None]:
+    """Return a stored search as it stood, or a new one from the best point, and what to say."""
+    record, wanted, obstacles = saved.record, request.segment, []
+    record.queries.index_points()
+    for stored in _worth_resuming(saved):
+        found = _change(stored, request) or _replay(stored, saved, request)
+        if isinstance(found, str):
+            obstacles.append(found)
+        elif request.seeded and wanted.seed != stored.seed:
+            return found, "The checkpoint was begun with another rng, and keeps that one."
+        else:
+            return found, None
     segment = replace(
         wanted,
-        seed=wanted.seed if seeded else stored.seed,
-        first_query=max(asked, max(record.values, default=-1) + 1),
-        first_entry=len(record.history),
-        start=record.x,
+        seed=wanted.seed if request.seeded else saved.segment.seed,
+        batch_size=wanted.batch_size if request.sized else saved.segment.batch_size,
+        number=len(saved.segments),
+        inherited=record.nfev,
+        start=record.answer.x,
     )
-    return Search(method, problem, segment, known=len(record.history)), (
-        f"The method's state in the checkpoint cannot be replayed: {obstacle}. The run goes on "
+    first = saved.next_id  # A value that is still under way must not be taken for a new point's.
+    return Search(request.method, request.problem, segment, record, request.evaluated, first), (
+        f"The method's state in the checkpoint cannot be replayed: {obstacles[0]}. The run goes on "
         f"from the best point so far, and keeps its history and its {record.nfev:,} queries."
     )
 
 
-def _change(stored: Segment, wanted: Segment) -> str | None:
+def _worth_resuming(saved: Saved) -> list[Segment]:
+    """Return the segments, the one with the latest query first, that have not been outrun.
+
+    A segment is outrun once others have made more queries since its last than it has made in all:
+    then a warm start knows more than it does.
+    """
+    values, made = saved.record.queries.values, [0] * len(saved.segments)
+    since = [0] * len(saved.segments)
+    for stored in saved.rounds:
+        if count := sum(query in values for query in stored.ids):
+            made[stored.segment] += count
+            since = [0 if n == stored.segment else old + count for n, old in enumerate(since)]
+    fit = [segment for segment in saved.segments if since[segment.number] <= made[segment.number]]
+    return sorted(fit, key=lambda segment: (since[segment.number], segment.number))
+
+
+def _change(stored: Segment, request: Request) -> str | None:
+    wanted = request.segment
     if stored.method != wanted.method:
         return f"it is from the method {stored.method!r}, not {wanted.method!r}"
     if stored.revision != wanted.revision:
         return f"it is from revision {stored.revision} of {stored.method!r}, not {wanted.revision}"
-    for name in ("settings", "noise", "batch_size"):
+    for name in ["settings", "noise", "tol"] + ["batch_size"] * request.sized:
         if getattr(stored, name) != getattr(wanted, name):
             return f"it has {name} {getattr(stored, name)}, not {getattr(wanted, name)}"
+    if stored.evaluated != wanted.evaluated:
+        return "it was begun with other evaluated points"
     return None
 
 
-def _replay(search: Search, saved: Saved) -> bool:
-    """Bring a search to the last stored batch, unless it strays on the way."""
-    values, earlier = saved.record.values, saved.record.count_before(saved.segment.first_query)
-    for position, (ids, fingerprint) in enumerate(saved.batches):
+def _replay(segment: Segment, saved: Saved, request: Request) -> Search | str:
+    """Bring a search to its last stored round, or say why that fails."""
+    rounds = [stored for stored in saved.rounds if stored.segment == segment.number]
+    method, problem, record = request.method, request.problem, saved.record
+    search = Search(method, problem, segment, record, request.evaluated, rounds[0].ids.start)
+    for position, stored in enumerate(rounds):
         if position:
-            if not all(query in values for query in search.ids):
-                return False
+            if not _can_advance(search, stored, saved):
+                break
             while search.reports:  # Iterates that the file lacks. Each holds an x, so none waits.
-                search.enter(saved.record, earlier)
-            search.advance(saved.record)
-        if search.ids != ids or search.fingerprint() != fingerprint:
-            return False
-    return True
+                search.enter()
+            search.advance(stored.handover, stored.ids.start, stored.nfev)
+        if search.ids != stored.ids or search.fingerprint() != stored.fingerprint:
+            break
+    else:
+        gave_up = search.ending or (saved.stop if saved.version == 1 else None)
+        if gave_up and gave_up.status is Status.FAILED and not search.paused:
+            return "it had ended with a failing objective"
+        return search
+    return "the method now asks for other points, as with another x_scale, NumPy or BLAS"
+
+
+def _can_advance(search: Search, following: Round, saved: Saved) -> bool:
+    absent = {*following.handover.late, *following.handover.dropped}
+    values = saved.record.queries.values
+    complete = all(query in values or query in absent for query in search.ids)
+    return complete and (search.ending is None or search.paused)

@@ -1,0 +1,96 @@
+"""The ask, evaluate, tell loop."""
+
+from collections.abc import Callable
+from contextlib import closing, nullcontext, suppress
+from typing import Any
+
+from zoro.arrays import Indices
+from zoro.driver.checkpoint import Checkpoint
+from zoro.driver.limits import Limits, read_count, read_number
+from zoro.driver.optimizer import Optimizer
+from zoro.driver.problem import Problem
+from zoro.driver.progress import showing_progress
+from zoro.driver.result import Result
+from zoro.driver.run import Run
+from zoro.driver.threads import single_threaded
+from zoro.evaluation.evaluator import Evaluator
+from zoro.evaluation.objective import Objective, Outcome
+from zoro.evaluation.workers import choose_evaluator
+from zoro.space import Space
+
+
+def run_to_end(arguments: dict[str, Any]) -> Result:
+    """Make the run of `minimize` from its arguments, to which its siblings add their own."""
+
+    def take(*names: str) -> dict[str, Any]:
+        return {name: rest.pop(name) for name in names if name in rest}
+
+    rest = dict(arguments)
+    with single_threaded:
+        space = Space(**take("x0", "bounds", "regularizer", "x_scale", "log_scale"))
+    problem = Problem(space, **take("constraints", "residuals"))
+    args = args if isinstance(args := rest.pop("args"), tuple) else (args,)
+    objective = Objective(
+        args=args, returns=problem.returns, **take("fun", "vectorized", "on_error")
+    )
+    limits = Limits(**take("max_evals", "max_time", "target", "maxiter", "ftol"))
+    size = read_count("batch_size", rest.pop("batch_size"))
+    patience = read_number("patience", rest.pop("patience"), least=1)
+    path, progress = rest.pop("checkpoint"), rest.pop("progress")
+    with closing(choose_evaluator(objective, rest.pop("workers"), size, patience)) as evaluator:
+        checkpoint = None if path is None else Checkpoint(path, evaluator.size)
+        size = size or (evaluator.size if checkpoint is None else None)
+        run = Run(problem, limits, checkpoint, batch_size=size, **rest)
+        return drive(run, evaluator, progress=progress)
+
+
+def drive(
+    run: Run | Optimizer,
+    evaluator: Evaluator,
+    *,
+    progress: bool,
+    sign: float = 1.0,
+    on_failure: Callable[[Indices, str], None] | None = None,
+) -> Result:
+    """Ask, evaluate and tell until the run ends.
+
+    The progress bar shows `sign` times the value. `on_failure` hears of each skipped error before
+    it is told.
+    """
+    run = run._run if isinstance(run, Optimizer) else run
+
+    def tell(ids: Indices, outcome: Outcome) -> None:
+        if (reason := outcome[1]) is not None and on_failure is not None:
+            on_failure(ids, reason)
+        run.tell(ids.tolist(), outcome)
+
+    def stopped() -> bool:
+        return run.stop is not None or run.failing
+
+    try:
+        with (
+            showing_progress(run.record, run.limits.max_evals, sign) if progress else nullcontext()
+        ):
+            while run.stop is None:
+                run.go_on(evaluator.evaluate(run.ask(), tell, stopped))
+            evaluator.finish(tell)
+        run.close()
+    except BaseException as error:
+        with suppress(OSError, ValueError):  # Let the first error be seen.
+            run.close()
+        _attach(run.result(), error)
+        raise
+    return run.result()
+
+
+def _attach(result: Result, error: BaseException) -> None:
+    """Leave the result so far on an exception, sparing a `result` that is the exception's own."""
+    name = "result" if isinstance(getattr(error, "result", result), Result) else "zoro_result"
+    key = "cost" if "cost" in result else "fun"
+    value = f"{key} = {result[key]:.6g}"
+    with suppress(AttributeError):  # A frozen dataclass can be an exception too.
+        setattr(error, name, result)
+        error.add_note(
+            f"zoro: the result so far ({value} after {result.nfev:,} queries) is "
+            f"this exception's attribute `{name}`; at a prompt, `sys.last_value.{name}`."
+        )

@@ -1,0 +1,74 @@
+"""Beginning a search, or taking one up from a checkpoint."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from zoro.driver.candidate import Candidate
+from zoro.driver.checkpoint import Checkpoint, Request, resume
+from zoro.driver.journal import Segment
+from zoro.driver.limits import read_count, read_noise, read_tol
+from zoro.driver.points import PointLog
+from zoro.driver.problem import Problem
+from zoro.driver.queries import Queries
+from zoro.driver.record import Record
+from zoro.driver.search import Search
+from zoro.driver.threads import single_threaded
+from zoro.driver.warm import checksum, read_evaluated
+from zoro.methods.base import Method
+from zoro.notices import warn
+
+Seed: TypeAlias = (
+    int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+)
+
+
+def open_search(
+    problem: Problem,
+    checkpoint: Checkpoint | None,
+    *,
+    method: str | Method = "auto",
+    noise: float | None = None,
+    tol: float | None = None,
+    evaluated: Any = None,
+    rng: Seed | None = None,
+    batch_size: int | None = None,
+) -> tuple[Record, Search, str | None]:
+    """Return the record, the search, and what the user should know about a resumed one."""
+    method, noise = problem.choose_method(method), read_noise(noise)
+    batch_size, warm = read_count("batch_size", batch_size), read_evaluated(evaluated, problem)
+    segment = Segment(
+        method.name,
+        method.revision,
+        repr(method),
+        noise,
+        batch_size or (checkpoint.batch_size if checkpoint else 1),
+        _draw_seed(rng),
+        read_tol(tol),
+        checksum(warm),
+    )
+    with single_threaded:
+        if (saved := checkpoint.open(problem) if checkpoint else None) is None:
+            x0, notice = problem.space.whole_x0, None
+            queries, constrained = Queries(PointLog(x0.size)), bool(problem.constraints)
+            record = Record(
+                Candidate(x0), queries, problem.returns, constrained, noise=noise or 0.0
+            )
+            search = Search(method, problem, segment, record, warm, first=0)
+        else:
+            request = Request(method, problem, segment, warm, rng is not None, bool(batch_size))
+            record, (search, notice) = saved.record, resume(saved, request)
+    if checkpoint is not None:
+        checkpoint.follow(search, record.nfev)
+    if notice:
+        warn(notice)
+    return record, search, notice
+
+
+def _draw_seed(rng: Seed | None) -> list[int]:
+    """Reduce any source of randomness to two integers, which a checkpoint can store."""
+    try:
+        return np.random.default_rng(rng).integers(2**63, size=2).tolist()
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"rng must be a seed or a generator, not {rng!r}: {error}.") from None
