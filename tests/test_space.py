@@ -124,3 +124,13 @@ def test_a_probe_may_leave_the_domain():
     space = Space([0.3, 0.4, 0.3], [(0, 1), (0.4, 0.4), (0, 1)], zoro.Simplex())
     assert space.contains(np.array([0.1, 0.5]))
     assert not space.contains(np.array([0.1, 0.6]))
+
+
+def test_a_narrowed_space_holds_the_prox_back():
+    space = Space(
+        [1, 5, 1], [(None, None), (5, 5), (None, None)], zoro.L1(0.5), log_scale=[1, 0, 0]
+    )
+    narrow = space.narrowed(np.array([-1.0, -np.inf]), np.array([1.0, 2.0]))
+    far = np.array([-9.0, 9.0])
+    assert (narrow.bounded, narrow.prox(far, 1.0).tolist()) == (True, [-1, 2])
+    assert (space.bounded, space.prox(far, 1.0)[1]) == (False, 8.5)

@@ -1,7 +1,8 @@
 """The explicit part of a problem: a regularizer and the bounds, as one proximal operator."""
 
+import copy
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, Self
 
 from zoro.arrays import Indices, Vector
 from zoro.log_scale import LogScale
@@ -99,6 +100,13 @@ class Proximal:
             )
         term = None if self._term is None else Logarithmic(self._term, log_scale)
         return Proximal(term, log_scale.to_log(self.lower), log_scale.to_log(self.upper))
+
+    def within(self, lower: Vector, upper: Vector) -> Self:
+        """Return the same r within tighter bounds, which must meet its domain."""
+        narrow = copy.copy(self)
+        for name, side in (("lower", lower), ("upper", upper)):
+            object.__setattr__(narrow, name, side)
+        return narrow
 
     def restrict(self, indices: Indices) -> "Proximal":
         """Return the terms of a separable r that belong to some of the variables."""

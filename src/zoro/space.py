@@ -89,6 +89,14 @@ class Space:
         space.scale = scale
         return space
 
+    def narrowed(self, lower: Vector, upper: Vector) -> Self:
+        """Return this space within tighter bounds, which hold a feasible point and fix nothing."""
+        space = copy.copy(self)
+        space.lower, space.upper = lower, upper
+        space.bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+        space.whole = self.whole.within(self._pad(lower), self._pad(upper))
+        return space
+
     def extract(self, whole: Vector) -> Vector:
         """Return the methods' point for a user's x, or for each row. log(x ≤ 0) is -inf."""
         return self._select(whole if self._log_scale is None else self._log_scale.to_log(whole))
