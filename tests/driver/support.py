@@ -1,6 +1,6 @@
 """What the tests of the driver and of evaluation share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 
 import numpy as np
@@ -60,5 +60,52 @@ def count_seconds_by(calls, monkeypatch):
 
 def assert_same_run(result, expected):
     assert result.keys() == expected.keys()
-    for key in expected:
+    for key in [*expected, "points", "outputs"]:
         np.testing.assert_array_equal(result[key], expected[key], err_msg=key)
+
+
+@dataclass(frozen=True)
+class Script(Method):
+    """Asks for the given rounds of points and reports the given iterates, keeping what it hears."""
+
+    name = "script"
+    steps: tuple = field(repr=False)
+    heard: list = field(default_factory=list, repr=False)
+
+    def search(self, task):
+        self.heard.append(task)
+        for step in self.steps:
+            if isinstance(step, Iterate):
+                task.report(step)
+            else:
+                self.heard.append((yield at_points(np.array(step, float))))
+        return Stop(Status.CONVERGED)
+
+
+class Reader(Sampler):
+    """A Sampler for residuals and constraints, whose details are known."""
+
+    reads_outputs = True
+
+    def search(self, task):
+        x, row = task.x0, np.append(task.value0, task.outputs0)
+        for _ in range(self.rounds):
+            points = x + self.spread() * task.rng.standard_normal((self.count, x.size))
+            rows = yield at_points(points.clip(task.space.lower, task.space.upper))
+            best = np.nan_to_num(rows[:, 0], nan=np.inf).argmin()
+            if rows[best, 0] < row[0]:
+                x, row = points[best].clip(task.space.lower, task.space.upper), rows[best]
+            details = {"jac": np.ones((row.size - 1, x.size)), "stderr": np.ones(x.size)}
+            task.report(Iterate(x, row[0], outputs=row[1:], details=details.copy))
+        return Stop(Status.CONVERGED)
+
+
+def residuals(x):
+    a, b, c = x[..., 2], x[..., 5], x[..., 9]
+    return np.stack([10 * (b - a * a), 2 + a, c - b], axis=-1)
+
+
+def in_turn(*values):
+    """Return an objective that gives these values, whatever it is asked."""
+    remaining = iter(values)
+    return lambda x: next(remaining)

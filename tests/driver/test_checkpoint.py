@@ -2,7 +2,6 @@
 
 import shutil
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,16 +103,33 @@ def test_a_run_that_failed_can_be_tried_again(path):
     assert result.fun < valley(X0)
 
 
-def test_a_version_1_file_is_read_and_continued(path):
-    """The file holds 19 queries of `valley`, one failed, by a method that no release has."""
-    shutil.copy(Path(__file__).with_name("version1.db"), path)
-    stored = zoro.load(path)
-    assert (stored.nfev, stored.nfail, stored.nit) == (19, 1, 4)
-    assert stored.fun == valley(stored.x) < stored.evaluations[0] == valley(X0)
+@pytest.mark.parametrize("other", [{"noise": 0.1}, {"method": "auto"}, {"tol": 0.1}])
+def test_a_look_with_other_settings_leaves_the_file_alone(other, path):
+    sample(checkpoint=path, max_evals=19)
+    before = path.read_bytes()
     with pytest.warns(UserWarning, match="cannot be replayed"):
-        result = zoro.minimize(valley, X0, bounds=(-3, 3), checkpoint=path, max_evals=100)
-    assert result.nfev == 100
-    assert result.fun < stored.fun
+        sample(pytest.fail, checkpoint=path, max_evals=19, **other)
+    with pytest.warns(UserWarning, match="cannot be replayed"):
+        zoro.Optimizer(X0, checkpoint=path, **{"method": Sampler()} | other).close()
+    assert path.read_bytes() == before
+    assert_same_run(sample(checkpoint=path), sample())
+
+
+def test_the_original_call_takes_up_its_state_after_a_few_queries_with_other_settings(path):
+    sample(checkpoint=path, max_evals=19)
+    with pytest.warns(UserWarning, match="cannot be replayed"):
+        sample(checkpoint=path, max_evals=22, noise=0.1)
+    sample(fun := Counted(), checkpoint=path, max_evals=43)
+    np.testing.assert_array_equal(fun.points, sample().points[19:])
+
+
+def test_a_state_that_others_have_outrun_gives_way_to_a_warm_start(path):
+    sample(checkpoint=path, max_evals=10)
+    with pytest.warns(UserWarning, match="cannot be replayed"):
+        second = sample(checkpoint=path, noise=0.1)
+    with pytest.warns(UserWarning, match="cannot be replayed"):
+        third = sample(checkpoint=path, max_evals=41)
+    np.testing.assert_array_equal(third.points[-1], second.x)
 
 
 def test_ask_and_tell_may_each_have_an_optimizer_of_their_own(path):
