@@ -1,0 +1,17 @@
+"""Minimization under constraints, by sequential quadratic programming on a sensed Jacobian."""
+
+from zoro.methods.base import Asking, Method, Stop, Task
+from zoro.methods.constrained.search import search
+from zoro.methods.settings import settings
+
+
+@settings
+class Constrained(Method):
+    """The method behind `constraints=`. It has no settings."""
+
+    name = "constrained"
+    reads_outputs = True
+    checks_itself = True
+
+    def search(self, task: Task) -> Asking[Stop]:
+        return (yield from search(task))

@@ -1,0 +1,123 @@
+"""The Hessian of the Lagrangian, from the changes of every row's gradient.
+
+The secant pairs are kept by row. Each Hessian is therefore built for the current multipliers, and
+the poor multipliers of early steps leave no trace in it.
+"""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from zoro.arrays import MEMORY_CAP, Indices, Mask, Matrix, Vector
+
+MEMORY = 40  # The most pairs that are kept.
+FADING = 0.3  # The weight of a pair in the diagonal, beside that of the next.
+POOLING = 0.01  # The weight of the mean over the variables in each one's own curvature.
+DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves along a step.
+SPREAD = 1e-8  # The least eigenvalue beside the diagonal's, and the inverse of the largest.
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """B = RᵀR with R = (I + basis diag(stretch) basisᵀ) diag(root), so it is positive definite."""
+
+    root: Vector
+    basis: Matrix
+    """Orthonormal columns."""
+    stretch: Vector
+
+    @classmethod
+    def diagonal(cls, curvatures: Vector) -> "Hessian":
+        """Return the diagonal matrix."""
+        return cls(np.sqrt(curvatures), np.empty((curvatures.size, 0)), np.empty(0))
+
+    def __matmul__(self, step: Vector) -> Vector:
+        whitened = self.root * step
+        gains = self.stretch * (2 + self.stretch)
+        return self.root * (whitened + self.basis @ (gains * (whitened @ self.basis)))
+
+    def times(self, factor: float) -> "Hessian":
+        """Return the matrix times a positive number."""
+        return replace(self, root=self.root * np.sqrt(factor))
+
+
+@dataclass(frozen=True)
+class Secant:
+    """A step, the change of the Jacobian over it, and the columns in which that was measured."""
+
+    step: Vector
+    change: csr_array
+    measured: Mask
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes."""
+        return self.step.nbytes + 2 * self.change.data.nbytes
+
+
+class Secants:
+    """The latest secant pairs."""
+
+    def __init__(self) -> None:
+        self._pairs: deque[Secant] = deque(maxlen=MEMORY)
+
+    def add(self, pair: Secant) -> None:
+        """Keep a pair, and drop the oldest for which there is no room."""
+        self._pairs.append(pair)
+        while len(self._pairs) > 2 and sum(kept.nbytes for kept in self._pairs) > 4 * MEMORY_CAP:
+            self._pairs.popleft()
+
+    def clear(self) -> None:
+        """Forget every pair."""
+        self._pairs.clear()
+
+    def hessian(self, multipliers: Vector, columns: Indices, unit: Vector) -> Hessian | None:
+        """Return the Hessian in some variables, or None if no pair has shown any curvature."""
+        if not self._pairs:
+            return None
+        steps = np.array([pair.step[columns] for pair in self._pairs])
+        changes = np.array([(pair.change.T @ multipliers)[columns] for pair in self._pairs])
+        measured = np.array([pair.measured[columns] for pair in self._pairs])
+        scaled = fit_diagonal(steps * measured / unit, changes * measured * unit)
+        if scaled is None:
+            return None
+        diagonal = scaled / unit**2
+        return replay_bfgs(diagonal, steps, np.where(measured, changes, diagonal * steps))
+
+
+def fit_diagonal(steps: Matrix, changes: Matrix) -> Vector | None:
+    """Return each variable's curvature: how far its slope has moved, over how far it has itself.
+
+    This is exact for a separable Lagrangian, as those of many designs nearly are. Recent pairs
+    count most, and a variable that has hardly moved takes the others' mean.
+    """
+    lengths = np.sum(steps**2, axis=1)
+    weights = FADING ** np.arange(len(steps))[::-1] / np.where(lengths > 0, lengths, np.inf)
+    moved, changed = weights @ steps**2, weights @ changes**2
+    if not changed.any():
+        return None
+    return np.sqrt((changed + POOLING * changed.mean()) / (moved + POOLING * moved.mean()))
+
+
+def replay_bfgs(diagonal: Vector, steps: Matrix, changes: Matrix) -> Hessian:
+    """Return what damped BFGS updates make of a diagonal (Nocedal and Wright, Procedure 18.2).
+
+    They act within the span of the pairs, so the work is linear in the number of variables.
+    """
+    root = np.sqrt(diagonal)
+    steps, changes = steps * root, changes / root
+    basis = np.linalg.qr(np.vstack([steps, changes]).T)[0]
+    inner = np.eye(basis.shape[1])
+    for step, change in zip(steps @ basis, changes @ basis, strict=True):
+        pushed = inner @ step
+        expected, found = step @ pushed, step @ change
+        if not expected > 0:
+            continue
+        if found < DAMPING * expected:
+            share = (1 - DAMPING) * expected / (expected - found)
+            change, found = share * change + (1 - share) * pushed, DAMPING * expected
+        inner += np.outer(change, change / found) - np.outer(pushed, pushed / expected)
+    eigenvalues, axes = np.linalg.eigh(inner)
+    return Hessian(root, basis @ axes, np.sqrt(eigenvalues.clip(SPREAD, 1 / SPREAD)) - 1)

@@ -1,0 +1,84 @@
+"""What a step should lower: the objective plus a weighted sum of the violations."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from zoro.arrays import Mask, Vector
+from zoro.constraints import excess
+from zoro.methods.constrained.problem import Point, Problem
+from zoro.methods.constrained.stencil import EPS
+
+TOLERANCE = 1e-8  # The violation that counts as none, as a share of the row's size,
+LARGEST_TOLERANCE = 1e-7  # and at most this in the user's units, unless rounding needs more.
+DEVIATIONS = 3.0  # Of a row's noise: how far inside its limits a step aims.
+SURCHARGE = 1.5  # A weight above the multiplier makes the penalty exact.
+LEAST_WEIGHT = 0.03  # Of the objective's size over the row's, so that no violation is free.
+FADING = 0.5  # How much of its size a row keeps for an iteration, if its slope vanishes.
+
+
+class Merit:
+    """The ℓ1 penalty function, and each row's size, noise and tolerance.
+
+    A row's size is its change over a move of one unit. Every comparison between rows is made in
+    those terms, so their units play no part.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.noise, self.sizes, self.weights, self.tolerances, self.margins, self._slack = np.zeros(
+            (6, problem.lower.size)
+        )
+        self.lower, self.upper = problem.lower, problem.upper
+        """The limits that steps aim at. They lie a margin inside the true ones."""
+        self.restoring = False
+        """Whether the objective is set aside until the constraints hold."""
+
+    def __call__(self, values: Vector) -> float:
+        return float(values[0] * (not self.restoring) + self.weights @ self.misses(values))
+
+    def misses(self, values: Vector) -> Vector:
+        """Return by how much each row passes the limits aimed at, beyond half of its margin."""
+        return np.maximum(excess(values, self.lower, self.upper) - self._slack, 0.0)
+
+    def violated(self, values: Vector) -> Mask:
+        """Return the rows that pass their true limits by more than the tolerance."""
+        return self.problem.violations(values) > self.tolerances
+
+    @property
+    def prices(self) -> Vector:
+        """The weights at which each row's size is worth the objective's."""
+        return self.sizes[0] / self.sizes
+
+    def rescale(self, point: Point, jacobian: csr_array, unit: Vector, noise: Vector) -> None:
+        """Take the sizes, tolerances and margins from a new Jacobian."""
+        problem, values = self.problem, point.values
+        sizes = np.maximum(np.sqrt((jacobian * jacobian) @ unit**2), FADING * self.sizes)
+        self.sizes = np.where(sizes > 0, sizes, problem.violations(values))
+        self.sizes = np.where((self.sizes > 0) & np.isfinite(self.sizes), self.sizes, 1.0)
+        rounding = EPS * (np.abs(values) + abs(jacobian) @ np.abs(point.x))
+        self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), rounding)
+        exact = np.maximum(np.minimum(TOLERANCE * sizes, LARGEST_TOLERANCE), 100 * rounding)
+        wanted = exact / 10 + DEVIATIONS * self.noise
+        self.margins = np.minimum(wanted, (problem.upper - problem.lower) / 2)
+        self.tolerances = exact + wanted - self.margins
+        self.lower, self.upper = problem.lower + self.margins, problem.upper - self.margins
+        self.upper = np.maximum(self.lower, self.upper)
+        self._slack = exact / 20
+        problem.expect(np.abs(values) + self.sizes)
+
+    def relax(self, multipliers: Vector) -> None:
+        """Let the weights fall toward what the multipliers need, halfway in their logarithm."""
+        needed = self._needed(multipliers)
+        self.weights = np.sqrt(needed * self.weights)
+
+    def tighten(self, multipliers: Vector) -> None:
+        """Raise the weights to what a step with these multipliers needs to be a descent."""
+        self.weights = np.maximum(self.weights, self._needed(multipliers))
+
+    def uncertainty(self, multipliers: Vector) -> float:
+        """Return the change of the merit that noise or a new margin can make."""
+        binding = np.abs(multipliers)
+        return float(2 * np.linalg.norm(binding * self.noise) + binding[1:] @ self._slack[1:])
+
+    def _needed(self, multipliers: Vector) -> Vector:
+        return np.maximum(SURCHARGE * np.abs(multipliers), LEAST_WEIGHT * self.prices)

@@ -1,0 +1,180 @@
+"""The model of every row around an iterate, and the step that it recommends."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from zoro.arrays import Indices, Vector
+from zoro.methods.constrained.curvature import Hessian
+from zoro.methods.constrained.merit import Merit
+from zoro.methods.constrained.problem import Point
+from zoro.methods.constrained.subproblem import Program, solve
+
+PENALTIES = 10.0 ** np.arange(0, 6)  # In prices. The last is as good as a hard constraint.
+STEERING = 0.7  # The share of the attainable fall in violation that a step must have.
+CORRECTIONS = 8  # The most programs that are solved to follow the rows' bends.
+UNIFORM = 1e-3  # The share of a row's bend that is laid on variables in which it has no slope.
+STIFFENING = (0.25, 1e3)  # The factors between which one trial may change the Hessian.
+
+
+@dataclass(frozen=True)
+class Step:
+    """A move in the model's variables, its multipliers, and the rows' values that are expected."""
+
+    move: Vector
+    multipliers: Vector
+    """The objective's is 1, or 0 during restoration."""
+    values: Vector
+    length: float
+    """The largest move, in units."""
+
+
+class Model:
+    """Each row is linear plus a bend, and the Lagrangian has a full Hessian.
+
+    A row's bend is a sum of squares over the variables in which it has a slope. Its one
+    coefficient comes from the last trial, so the next step has a second-order correction whatever
+    its length. Explicit rows are simply evaluated.
+    """
+
+    def __init__(
+        self, merit: Merit, centre: Point, jacobian: csr_array, columns: Indices, unit: Vector
+    ) -> None:
+        self.merit, self.problem, self.centre = merit, merit.problem, centre
+        self.columns, self.unit = columns, unit[columns]
+        self.jacobian = jacobian if columns.size == unit.size else jacobian[:, columns]
+        self.gradient = self.jacobian[[0]].toarray()[0]
+        self.hessian = Hessian.diagonal(merit.sizes[0] / self.unit**2)
+        space, x = self.problem.space, centre.x[columns]
+        self.left, self.right = space.lower[columns] - x, space.upper[columns] - x
+        self._rows = np.repeat(np.arange(centre.values.size), np.diff(self.jacobian.indptr))
+        self._shares = self.jacobian.copy()
+        slopes = np.abs(self.jacobian.data) * self.unit[self.jacobian.indices]
+        self._shares.data = (slopes / merit.sizes[self._rows]) ** 0.5
+        self._bends = np.zeros(centre.values.size)
+        self._objective_share: float | None = None
+
+    def point(self, move: Vector) -> Vector:
+        """Return the x that a move leads to. A move to a bound ends exactly on it."""
+        space, columns, x = self.problem.space, self.columns, self.centre.x.copy()
+        lower, upper, start = space.lower[columns], space.upper[columns], x[columns]
+        moved = np.where(move <= lower - start, lower, start + move)
+        x[columns] = np.where(move >= upper - start, upper, moved).clip(lower, upper)
+        return space.representable(x)
+
+    def learn(self, step: Step, values: Vector) -> None:
+        """Fit the bends and the Hessian's factor to the values that a step has met."""
+        move = step.move
+        errors = values - self.centre.values - self.jacobian @ move
+        errors[np.abs(errors) < 3 * self.merit.noise] = 0.0
+        self._bends = errors / self._squares(move)
+        expected = move @ (self.hessian @ move) / 2
+        factor = 1.0
+        if abs(step.multipliers @ errors - expected) > self.merit.uncertainty(step.multipliers):
+            factor = float(np.clip(step.multipliers @ errors / expected, *STIFFENING))
+        self.hessian = self.hessian.times(factor)
+        self._objective_share = errors[0] / (factor * expected)
+
+    def minimize(self, radius: float) -> Step:
+        """Return the best step within a box of `radius` units, and raise the merit's weights.
+
+        The first program has the rows linearized at the centre, and each further one at the last
+        solution, until the bends no longer change the violation.
+        """
+        merit, values = self.merit, self.centre.values
+        program = Program(
+            self.gradient * (not merit.restoring),
+            self.hessian,
+            self.jacobian,
+            merit.lower - values,
+            merit.upper - values,
+            PENALTIES[-1] * merit.prices,
+            np.maximum(self.left, -radius * self.unit),
+            np.minimum(self.right, radius * self.unit),
+        )
+        program, move, multipliers = self._steer(program)
+        multipliers[0] = not merit.restoring
+        merit.tighten(multipliers)
+        best = step = self._step(move, multipliers)
+        linear, previous = values + self.jacobian @ move, np.inf
+        for _ in range(CORRECTIONS):
+            unforeseen = np.abs(merit.misses(step.values) - merit.misses(linear))
+            unforeseen += np.abs(step.values - linear) * (step.multipliers != 0)
+            error = merit.weights[1:] @ unforeseen[1:]
+            if not 0.1 * merit.uncertainty(step.multipliers) < error < previous:
+                break
+            if error < 1e-4 * (merit(values) - merit(step.values)):
+                break
+            step, linear = self._correct(program, step)
+            best, previous = min(best, step, key=lambda step: merit(step.values)), error
+        return best
+
+    def stretched(self, step: Step, factor: float) -> Step:
+        """Return the step of a model that goes about `factor` times as far."""
+        kept = self.hessian, self._objective_share, self.merit.weights
+        self.hessian = self.hessian.times(1 / factor)
+        self._objective_share = self._objective_share and self._objective_share * factor
+        stretched = self.minimize(factor * step.length)
+        self.hessian, self._objective_share, self.merit.weights = kept
+        return stretched
+
+    def _steer(self, program: Program) -> tuple[Program, Vector, Vector]:
+        """Solve with the least penalty that does enough for feasibility.
+
+        This is the steering rule of Byrd, Nocedal and Waltz. It keeps the multipliers moderate
+        where the linearized constraints cannot all hold within the box.
+        """
+        merit, values = self.merit, self.centre.values
+
+        def violation(move: Vector) -> float:
+            return float(merit.prices @ merit.misses(values + self.jacobian @ move))
+
+        move, multipliers = solve(program)
+        if np.all(np.abs(multipliers) < 0.99 * program.penalties):
+            return program, move, multipliers
+        before = violation(np.zeros_like(move))
+        wanted = before - STEERING * (before - violation(move))
+        for penalty in PENALTIES[:-1]:
+            milder = replace(program, penalties=penalty * merit.prices)
+            solution = solve(milder)
+            if violation(solution[0]) <= wanted:
+                return milder, *solution
+        return program, move, multipliers
+
+    def _correct(self, program: Program, step: Step) -> tuple[Step, Vector]:
+        """Return the step for the rows as linearized at `step`, and those linear rows' values."""
+        move, merit = step.move, self.merit
+        bends = (step.values - self.centre.values - self.jacobian @ move) / self._squares(move)
+        bends[0] = 0.0
+        turn = self._shares.copy()
+        turn.data *= 2 * bends[self._rows] * (move / self.unit**2)[turn.indices]
+        rows = self.jacobian + turn
+        offsets = step.values - rows @ move
+        move, multipliers = solve(
+            replace(
+                program,
+                gradient=program.gradient - step.multipliers @ turn,  # The Hessian has this part.
+                rows=rows,
+                low=merit.lower - offsets,
+                high=merit.upper - offsets,
+            )
+        )
+        multipliers[0] = step.multipliers[0]
+        return self._step(move, multipliers), offsets + rows @ move
+
+    def _step(self, move: Vector, multipliers: Vector) -> Step:
+        linear, queried = self.centre.values + self.jacobian @ move, self.problem.queried
+        values = linear + self._bends * self._squares(move)
+        explicit = self.problem.explicit(self.point(move))
+        values[queried:] = np.where(np.isfinite(explicit), explicit, linear[queried:])
+        quadratic = move @ (self.hessian @ move) / 2
+        if self._objective_share is None:
+            values[0] = linear[0] + quadratic - multipliers[1:] @ (values - linear)[1:]
+        else:
+            values[0] = linear[0] + quadratic * self._objective_share
+        return Step(move, multipliers, values, float(np.abs(move / self.unit).max(initial=0.0)))
+
+    def _squares(self, move: Vector) -> Vector:
+        squares = (move / self.unit) ** 2
+        return self._shares @ squares + UNIFORM * squares.sum() / max(move.size, 1) + 1e-300

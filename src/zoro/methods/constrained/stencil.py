@@ -1,0 +1,44 @@
+"""Where to put finite differences within the bounds, and what they say."""
+
+from typing import Any
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.space import Space
+
+EPS = float(np.finfo(np.float64).eps)
+RESOLUTION = 64 * EPS  # The shortest interval, as a share of |x|.
+
+
+def shortest(space: Space, x: Vector) -> Vector:
+    """Return the shortest interval in each variable that the objective can still tell from 0."""
+    return np.maximum(RESOLUTION * np.abs(x), 4 * space.resolution(x))
+
+
+def reachable(space: Space, x: Vector, offsets: Vector) -> Vector:
+    """Return the offsets as the objective will see them: rounded, and within the bounds."""
+    return space.representable(np.clip(x + offsets, space.lower, space.upper)) - x
+
+
+def one_point(space: Space, x: Vector, offsets: Vector) -> Vector:
+    """Return offsets like those asked for, but turned round where only the other side has room."""
+    offsets = np.copysign(np.maximum(np.abs(offsets), shortest(space, x)), offsets)
+    above, below = space.upper - x, x - space.lower
+    ahead, behind = np.where(offsets > 0, above, below), np.where(offsets > 0, below, above)
+    cramped = (ahead < np.abs(offsets)) & (ahead < behind)
+    return reachable(space, x, np.where(cramped, -offsets, offsets))
+
+
+def three_points(space: Space, x: Vector, intervals: Vector) -> tuple[Vector, Vector]:
+    """Return two offsets for a parabola: on both sides, or at a bound both on the inner one."""
+    near = one_point(space, x, np.minimum(intervals, space.upper / 3 - space.lower / 3))
+    room = (space.lower <= x - near) & (x - near <= space.upper)
+    return near, reachable(space, x, np.where(room, -near, 2 * near))
+
+
+def parabola(near: Any, near_change: Any, far: Any, far_change: Any) -> tuple[Any, Any]:
+    """Return the slope and the curvature at 0, given the changes at two offsets."""
+    with np.errstate(all="ignore"):
+        curvature = 2 * (far_change / far - near_change / near) / (far - near)
+        return near_change / near - curvature * near / 2, curvature

@@ -1,0 +1,105 @@
+"""The trials that follow one Jacobian: a trust region with second-order corrections."""
+
+from dataclasses import dataclass
+
+from zoro.arrays import Vector
+from zoro.methods.base import Asking
+from zoro.methods.constrained.model import Model, Step
+from zoro.methods.constrained.problem import Point
+from zoro.methods.constrained.walls import Walls
+
+TRIALS = 40  # Enough to take the radius from 1 to rounding, since a miss at least halves it.
+WORTH = 0.3
+GROWTH = 2.5  # Of the radius, after a step to its edge that kept half of its promise.
+SUFFICIENT = 0.05  # The share of its promise that a first step must keep.
+HOPELESS = -10  # A step that keeps less than this is shortened, and not just corrected.
+UNSEEN = 0.05  # Under noise, slopes are trusted for a gain of this share of the noise.
+LENGTHS = (1.0, 0.4, 2.5, 0.15)  # Of the steps that are tried together if there are workers.
+FARTHEST = 1e3  # The radius to which a step without promise is extended, to see if it has any.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where the trials have led. The point is the centre itself if none of them gained."""
+
+    point: Point
+    multipliers: Vector
+    radius: float
+    gain: float
+    blocked: bool
+    """Whether failed queries stood in the way."""
+
+
+class Trials:
+    """Tries steps while the next promises more for its query than the next Jacobian would."""
+
+    def __init__(
+        self, model: Model, walls: Walls, radius: float, batch_size: int, noisy: bool
+    ) -> None:
+        self._model, self._merit, self._walls = model, model.merit, walls
+        self._radius, self._lengths, self._noisy = radius, LENGTHS[:batch_size], noisy
+        self._best = model.centre
+        self._taken: Step | None = None
+        self._misses, self._failures, self._shrunk = 0, 0, False
+
+    def run(self, cost: float, negligible: float) -> Asking[Outcome]:
+        """Return the outcome, given a Jacobian's `cost` in rounds and a `negligible` gain."""
+        model, merit, centre = self._model, self._merit, self._model.centre
+        for _ in range(TRIALS):
+            self._walls.confine(model)
+            step = model.minimize(self._radius)
+            doubt = merit.uncertainty(step.multipliers)
+            gained = merit(centre.values) - merit(self._best.values)
+            promise = merit(self._best.values) - merit(step.values)
+            first = self._taken is None
+            floor = max(negligible, doubt * (UNSEEN if self._noisy and first else 1))
+            if promise > max(floor, WORTH * gained / cost):
+                yield from self._try(step, promise, doubt * (self._noisy and first))
+                if self._taken and self._misses + self._failures > (cost > 20):
+                    break
+            elif not (first and self._resize(step, promise < -floor)):
+                break
+        gain = merit(centre.values) - merit(self._best.values)
+        if self._taken is None or (gain <= 0 and not self._noisy):
+            blocked = self._failures > 2 or self._walls.hinder(model.point(step.move))
+            return Outcome(centre, step.multipliers, self._radius, 0.0, blocked)
+        radius = self._taken.length * (1.5 if self._shrunk else 3)
+        return Outcome(self._best, self._taken.multipliers, radius, gain, False)
+
+    def _resize(self, step: Step, harmful: bool) -> bool:
+        """Change the radius if it is what keeps a step from promising anything."""
+        if harmful:
+            self._shrink(step)
+        elif step.length > 0.99 * self._radius and not self._shrunk and self._radius < FARTHEST:
+            self._radius *= 10
+        else:
+            return False
+        return True
+
+    def _shrink(self, step: Step) -> None:
+        self._radius, self._shrunk = step.length / 2, True
+
+    def _try(self, step: Step, promise: float, doubt: float) -> Asking[None]:
+        """Query a step. It is judged with `doubt` added to both its gain and its promise."""
+        model, merit = self._model, self._merit
+        steps = [step, *(model.stretched(step, factor) for factor in self._lengths[1:])]
+        points = yield from model.problem.visit([model.point(step.move) for step in steps])
+        worked = [(point, step) for point, step in zip(points, steps, strict=True) if point]
+        if not worked:
+            self._failures += 1
+            if self._taken or not (
+                yield from self._walls.locate(model.centre, model.point(step.move), self._failures)
+            ):
+                self._shrink(step)
+            return
+        point, step = min(worked, key=lambda pair: merit(pair[0].values))
+        model.learn(step, point.values)
+        ratio = (merit(self._best.values) - merit(point.values) + doubt) / (promise + doubt)
+        if ratio > (0 if self._taken else SUFFICIENT):
+            self._best, self._taken, self._misses, self._failures = point, step, 0, 0
+            if step.length > 0.99 * self._radius and ratio > 0.5 and not self._shrunk:
+                self._radius = GROWTH * step.length
+        else:
+            self._misses += 1
+            if self._misses > 1 or ratio < HOPELESS:
+                self._shrink(step)

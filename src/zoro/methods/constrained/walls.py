@@ -1,0 +1,56 @@
+"""Edges beyond which queries fail. They hold back only the variables that cause the failures."""
+
+import numpy as np
+
+from zoro.arrays import Indices, Vector
+from zoro.methods.base import Asking
+from zoro.methods.constrained.model import Model
+from zoro.methods.constrained.problem import Point, Problem
+from zoro.sensing.probes import along_axes
+
+PERSISTENT = 3  # Failed steps in a row, each half as long as the last, that are no chance.
+BISECTIONS = 12  # They find an edge to a four-thousandth of the step that crossed it.
+
+
+class Walls:
+    """Bounds that the objective has and the user did not give. They hold until `clear`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the edges, which may move with the other variables."""
+        size = self._problem.space.size
+        self._lower, self._upper = np.full(size, -np.inf), np.full(size, np.inf)
+
+    def confine(self, model: Model) -> None:
+        """Keep a model's steps within the edges."""
+        x, columns = model.centre.x[model.columns], model.columns
+        model.left = np.maximum(model.left, np.minimum(self._lower[columns] - x, 0))
+        model.right = np.minimum(model.right, np.maximum(self._upper[columns] - x, 0))
+
+    def hinder(self, x: Vector) -> bool:
+        """Return whether a point is at an edge."""
+        rounding = 4 * np.spacing(np.abs(x))
+        return bool(np.any((x - rounding <= self._lower) | (x + rounding >= self._upper)))
+
+    def locate(self, centre: Point, failed: Vector, failures: int) -> Asking[bool]:
+        """Find the variables whose part of a failed step fails alone. Return whether any does."""
+        if failures != PERSISTENT:
+            return False
+        guilty = np.flatnonzero(failed != centre.x)
+        for _ in range(2):  # The second time rules out chance.
+            guilty = guilty[(yield from self._fails(centre.x, guilty, failed[guilty]))]
+        inside, outside = centre.x[guilty], failed[guilty]
+        for _ in range(BISECTIONS):
+            middle = (inside + outside) / 2
+            fails = yield from self._fails(centre.x, guilty, middle)
+            inside, outside = np.where(fails, inside, middle), np.where(fails, middle, outside)
+        upward = outside > inside
+        self._upper[guilty[upward]], self._lower[guilty[~upward]] = inside[upward], inside[~upward]
+        return bool(guilty.size)
+
+    def _fails(self, x: Vector, columns: Indices, values: Vector) -> Asking[np.ndarray]:
+        answers = yield from self._problem.ask(along_axes(x, columns, values))
+        return np.isnan(answers[:, 0])
