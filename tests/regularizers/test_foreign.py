@@ -82,6 +82,16 @@ def test_a_constraint_whose_value_is_always_zero_still_binds_the_start():
     assert np.array_equal(Proximal(Positive(), *FREE).project(x), x.clip(0))
 
 
+def test_an_object_may_raise_outside_its_domain():
+    class Positive(zoro.NonNegative):
+        def __call__(self, x):
+            assert x.min() >= 0
+            return 0.0
+
+    proximal = Proximal(Positive(), *FREE)
+    assert (proximal.contains(np.ones(SIZE)), proximal.contains(-np.ones(SIZE))) == (True, False)
+
+
 def test_a_domain_that_misses_the_bounds_is_refused():
     with pytest.raises(ValueError, match="No point"):
         Proximal(pyproximal.Box(2, 3), np.zeros(SIZE), np.ones(SIZE))

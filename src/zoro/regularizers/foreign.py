@@ -1,6 +1,7 @@
 """Regularizers from elsewhere, such as pyproximal's: any object with `__call__` and `prox`."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -41,13 +42,15 @@ class Foreign(Term):
 
     def _check_agreement(self, size: int) -> None:
         """Refuse an object whose value and prox describe different functions."""
-        with np.errstate(all="ignore"):
-            if rewards_leaving(self._call, self._unbounded_prox, size):
+        cause = None
+        # An object may fail at sizes that its problem never has. That is no evidence.
+        with np.errstate(all="ignore"), suppress(Exception):
+            if rewards_leaving(self._try_call, self._unbounded_prox, size):
                 cause = "its value is lower outside its set than inside, where it may count True"
-            elif prox_is_beaten(self._call, self._unbounded_prox, size):
+            elif prox_is_beaten(self._try_call, self._unbounded_prox, size):
                 cause = "prox(x, step) does not minimize its value plus |u - x|² / (2 step)"
-            else:
-                return
+        if cause is None:
+            return
         raise ValueError(
             f"The value and the prox of the regularizer {self._name} disagree: {cause}. Use one of "
             "zoro's regularizers and `bounds`, or an object whose two methods agree."
@@ -61,7 +64,7 @@ class Foreign(Term):
 
     def _contains(self, x: Vector) -> bool:
         """Ask the prox too, since the value of a constraint may be 0 everywhere."""
-        return math.isfinite(self._call(x)) and self._stays(x)
+        return math.isfinite(self._try_call(x)) and self._stays(x)
 
     def _meets(self, lower: Vector, upper: Vector) -> bool:
         return self._stays(
@@ -97,8 +100,20 @@ class Foreign(Term):
         return point.clip(lower, upper)
 
     def _call(self, x: Vector) -> float:
-        """Return r(x). An indicator may answer with a bool, True meaning feasible."""
-        value = np.asarray(self._regularizer(x.copy()))
+        return self._read_value(self._regularizer(x.copy()))
+
+    def _try_call(self, x: Vector) -> float:
+        """Return r at a point that may be outside its domain, where an object may raise."""
+        try:
+            with np.errstate(all="ignore"):
+                answer = self._regularizer(x.copy())
+        except Exception:
+            return math.inf
+        return self._read_value(answer)
+
+    def _read_value(self, answer: object) -> float:
+        """An indicator may answer with a bool, True meaning feasible."""
+        value = np.asarray(answer)
         if value.size != 1 or value.dtype.kind not in "biuf":
             raise ValueError(f"The regularizer {self._name} returned {value!r}, not a number.")
         if value.dtype == bool:
