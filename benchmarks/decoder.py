@@ -12,6 +12,7 @@ import time
 import numpy as np
 from sklearn.linear_model import Lasso, OrthogonalMatchingPursuit
 
+from benchmarks.markdown import print_rows
 from zoro.methods.paper.loop.measurements import sample_count
 from zoro.sensing.cosamp import Measurements, decode
 from zoro.sensing.shifted import ShiftedRows
@@ -83,6 +84,18 @@ def measure(size, sparsity, seed):
     return results | {"scikit-learn Lasso, refitted": (seconds, error)}
 
 
+def summarize(name, runs):
+    seconds, errors = zip(*(run[name] for run in runs), strict=True)
+    ratio = statistics.median(run[name][0] / run["zoro"][0] for run in runs)
+    return [
+        name,
+        f"{1000 * statistics.median(seconds):,.1f}",
+        f"{ratio:.0f}",
+        f"{statistics.median(errors):.0e}",
+        f"{sum(error <= ACCURACY for error in errors)} of {len(runs)}",
+    ]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=100_000, help="d (default: %(default)s)")
@@ -92,16 +105,8 @@ def main():
     runs = [measure(options.size, options.sparsity, seed) for seed in range(options.seeds)]
     rows = sample_count(options.sparsity, options.size)
     print(f"d = {options.size:,}, s = {options.sparsity}, m = {rows}; medians of {len(runs)}.\n")
-    print(f"| decoder | CPU ms | times zoro's | relative error | within {ACCURACY:g} |")
-    print("| --- | ---: | ---: | ---: | ---: |")
-    for name in runs[0]:
-        seconds, errors = zip(*(run[name] for run in runs), strict=True)
-        ratio = statistics.median(run[name][0] / run["zoro"][0] for run in runs)
-        print(
-            f"| {name} | {1000 * statistics.median(seconds):,.1f} | {ratio:.0f} "
-            f"| {statistics.median(errors):.0e} "
-            f"| {sum(error <= ACCURACY for error in errors)} of {len(runs)} |"
-        )
+    header = ["decoder", "CPU ms", "times zoro's", "relative error", f"within {ACCURACY:g}"]
+    print_rows(header, (summarize(name, runs) for name in runs[0]))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import nnls
 
+from benchmarks.markdown import print_rows
 from benchmarks.scoreboard.problems import ORLIB
 from zoro.portfolio import minimize_risk, read_market
 
@@ -55,6 +56,19 @@ def cases(data):
             yield name, market, {"min_return": floor}, long_optimum(market, floor)
 
 
+def measure(market, options, least):
+    """Return whether a run meets the floor and comes near the least risk, and its figures."""
+    result = minimize_risk(market, **options)
+    floor, excess = options["min_return"], result.risk / least - 1
+    met = abs(excess) <= BAR and result.expected_return >= floor - 1e-3 * abs(floor)
+    # The last entry into the band, since a run that ignores the floor may pass through it.
+    outside = np.flatnonzero(np.abs(result.history.fun / least - 1) > BAR)
+    inside = result.history.nfev[outside.max(initial=-1) + 1 :]
+    first = f"{inside[0]:,}" if met and inside.size else "missed"
+    figures = [f"{floor:.4g}", f"{least:.4e}", f"{round(excess, 5) + 0:.3%}"]
+    return met, [*figures, first, f"{result.nfev:,}"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=ORLIB.parent, help="holds orlib/ and prices/")
@@ -64,26 +78,19 @@ def main():
     given = parser.parse_args()
     if not (given.data / "orlib").is_dir():
         parser.error(f"{given.data} has no folder orlib; docs/portfolio.md says where to get it")
-    print("| market | assets | floor | least risk | excess | queries to 1% | queries in all |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
-    missed = 0
-    for name, market, options, least in cases(given.data):
-        if given.only not in name:
-            continue
-        result = minimize_risk(market, rng=given.seed, **{"method": given.method} | options)
-        floor, excess = options["min_return"], result.risk / least - 1
-        met = abs(excess) <= BAR and result.expected_return >= floor - 1e-3 * abs(floor)
-        # The last entry into the band, since a run that ignores the floor may pass through it.
-        outside = np.flatnonzero(np.abs(result.history.fun / least - 1) > BAR)
-        inside = result.history.nfev[outside.max(initial=-1) + 1 :]
-        first = f"{inside[0]:,}" if met and inside.size else "missed"
-        missed += not met
-        print(
-            f"| {name} | {market.means.size} | {floor:.4g} | {least:.4e} "
-            f"| {round(excess, 5) + 0:.3%} | {first} | {result.nfev:,} |",
-            flush=True,
-        )
-    sys.exit(f"{missed} case(s) missed the bar of {BAR:.0%}." if missed else 0)
+    missed = []
+
+    def rows():
+        for name, market, options, least in cases(given.data):
+            if given.only in name:
+                options = {"method": given.method, "rng": given.seed} | options
+                met, figures = measure(market, options, least)
+                missed.extend([name] * (not met))
+                yield [name, market.means.size, *figures]
+
+    header = ["market", "assets", "floor", "least risk", "excess"]
+    print_rows([*header, "queries to 1%", "queries in all"], rows())
+    sys.exit(f"{len(missed)} case(s) ended over {BAR:.0%} from the least risk." if missed else 0)
 
 
 if __name__ == "__main__":
