@@ -131,6 +131,13 @@ def test_a_workbook_keeps_dates_percentages_and_every_digit(read):
     assert "and not 'Notes'" in table.notes[0]
 
 
+def test_a_sheet_of_remarks_is_passed_over(read):
+    table = read(
+        workbook(["Read me"], edit=lambda book: book.create_sheet("Data").append(["a", 1]))
+    )
+    assert (table.rows[0].cells, table.path[-12:]) == (("a", "1"), "sheet 'Data'")
+
+
 def test_a_formula_that_was_never_computed_is_no_empty_cell(read):
     table = read(workbook(["a", "=1+1"]))
     with pytest.raises(ValueError, match=r"line 1: upper is '=1\+1'"):

@@ -45,6 +45,15 @@ def test_only_shared_periods_are_used(read, marker, values):
     assert any("4 of the 6 periods" in note and "B lacks" in note for note in market.notes)
 
 
+def test_a_late_start_below_serial_dates_is_no_orlib_file(read):
+    market = read(wide("date,A,B", range(45293, 45299), PRICES[:, 0], ["", *PRICES[1:, 1]]))
+    assert_market(market, changes(PRICES[1:]))
+
+
+def test_a_total_is_no_date_though_it_could_be_a_year_and_a_month(read):
+    assert_market(read(wide("date,A,B", DATES, *PRICES.T) + "Total,61.5,2020.1"), changes(PRICES))
+
+
 def test_nines_among_their_like_are_values(read):
     prices, points = PRICES * [99.999, 1], RETURNS * [90, 200]
     assert_market(read(wide("date,A,B", DATES, *prices.round(8).T)), changes(prices))
@@ -165,6 +174,7 @@ def test_a_workbook_is_read_like_its_csv(tmp_path):
     [
         (lines(["date,id,r"], *stacked(RETURNS), (DATES[0], "A", 1)), "line 14: 'A' already has"),
         (lines(["date,id,x,y"], *[(*row, 0.5) for row in stacked(RETURNS)]), "several numbers"),
+        (lines(["date,id,r"], (DATES[0], "A", "ca. 1"), *stacked(RETURNS)[1:]), "line 2: A is 'ca"),
         (lines(["yhtiö,tuotto"], *[row[1:] for row in stacked(RETURNS)]), "no column of dates"),
         (lines(["Asset", *DATES], ["A", *A], ["B", *B], ["C", *B]), "dates run along this row"),
         (lines(["Asset", *range(2019, 2025)], ["A", *A], ["B", *B]), "dates run along this row"),

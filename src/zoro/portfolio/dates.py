@@ -35,8 +35,9 @@ def is_date(cell: str) -> bool:
 
 
 def is_calendar_date(cell: str) -> bool:
-    """Return whether a cell is a date, and no name with a number such as S1."""
-    return any(map(str.isdecimal, cell)) and not _NUMBERED.fullmatch(cell) and is_date(cell)
+    """Return whether a cell is a date, and neither a name such as S1 nor a number like 2024.5."""
+    other = _NUMBERED.fullmatch(cell) or re.fullmatch(r"\D*|-?\d+[.,]\d+", cell)
+    return not other and is_date(cell)
 
 
 def is_numbered(cell: str) -> bool:

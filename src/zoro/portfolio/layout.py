@@ -114,7 +114,8 @@ def _has_numbered_names(table: Table, rows: Sequence[Row]) -> bool:
 
 def _trim(table: Table, rows: list[Row]) -> list[Row]:
     """Drop the rows without numbers above the data, and the totals and remarks below them."""
-    rows = rows[next((index for index, row in enumerate(rows) if _has_number(table, row)), 0) :]
+    starts = (i for i, row in enumerate(rows) if _has_number(table, row) or _is_record(row))
+    rows = rows[next(starts, 0) :]
     while len(rows) > 1 and (
         _is_summary(rows[-1]) or not (_has_number(table, rows[-1]) or is_date(rows[-1].cells[0]))
     ):
@@ -122,6 +123,11 @@ def _trim(table: Table, rows: list[Row]) -> list[Row]:
     if not rows:
         raise table.error(table.rows[-1], "the file ends without a row of prices or returns.")
     return rows
+
+
+def _is_record(row: Row) -> bool:
+    """Return whether a row has one date and two other cells, though none be a number."""
+    return sum(map(bool, row.cells)) > 2 and sum(map(is_calendar_date, row.cells[:3])) == 1
 
 
 def _is_summary(row: Row) -> bool:

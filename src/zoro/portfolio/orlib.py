@@ -15,9 +15,8 @@ def is_orlib(table: Table) -> bool:
         return False
     widths = [len(row.cells) for row in rows[:3]]
     counted = widths[0] == 1 and max(widths) > 1
-    return counted or (
-        widths[0] == 2 and rows[-1].cells[0].isdecimal() and len(rows[-1].cells) == 3
-    )
+    pairs = len(rows[-1].cells) == 3 and all(map(str.isdecimal, rows[-1].cells[:2]))
+    return counted or (widths[0] == 2 and pairs and not rows[0].cells[0].isdecimal())
 
 
 def read_orlib(table: Table) -> tuple[Vector, Matrix]:

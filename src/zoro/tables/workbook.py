@@ -6,21 +6,33 @@ import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
-from zoro.tables.cells import choose_decimal
+from zoro.tables.cells import choose_decimal, parse_number
 from zoro.tables.table import MAX_BYTES, Limit, Row, Table
 from zoro.tables.text import is_comment
 
 ZIP_MARK = b"PK\x03\x04"
 
 
+class _Sheet(NamedTuple):
+    title: str
+    rows: list[Row]
+    fractions: bool
+    """Whether a cell holds a fraction as a number, whose decimal mark is then a point."""
+
+    @property
+    def has_numbers(self) -> bool:
+        cells = (cell for row in self.rows for cell in row.cells)
+        return any(parse_number(cell, mark) is not None for cell in cells for mark in ".,")
+
+
 def parse_workbook(data: bytes, name: str, limit: Limit) -> Table:
-    """Read the sheet that was open when the workbook was saved, or the first that is not empty."""
+    """Read the sheet that was open when the workbook was saved, or else the first with numbers."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about styles and extensions, not values.
-            sheets, title, rows, fractions = _read(data)
+            (title, rows, fractions), others = _read(data)
     except MemoryError:
         raise
     except Exception as error:  # A damaged archive fails in zipfile, zlib, XML or openpyxl.
@@ -33,14 +45,14 @@ def parse_workbook(data: bytes, name: str, limit: Limit) -> Table:
     widths = [len(row.cells) for row in rows]
     limit.check(name, cells=sum(widths), columns=max(widths))
     decimal = "." if fractions else choose_decimal(cell for row in rows for cell in row.cells)
-    if others := ", ".join(repr(sheet) for sheet in sheets if sheet != title):
-        note = f"Read the sheet {title!r} of {name}, and not {others}."
+    if others:
+        note = f"Read the sheet {title!r} of {name}, and not {', '.join(map(repr, others))}."
         return Table(f"{name}, sheet {title!r}", tuple(rows), decimal, (note,))
     return Table(name, tuple(rows), decimal)
 
 
-def _read(data: bytes) -> tuple[list[str], str, list[Row], bool]:
-    """Return the sheets' names, the one that is read, its rows, and whether it has a fraction."""
+def _read(data: bytes) -> tuple[_Sheet, list[str]]:
+    """Return the sheet that is used, and the names of the others."""
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -51,16 +63,24 @@ def _read(data: bytes) -> tuple[list[str], str, list[Row], bool]:
         for only in (True, False)
     )
     sheets = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
+    best = _Sheet("", [], False)
     for sheet in sorted(sheets, key=lambda sheet: sheet is not values.active):
-        rows, fractions = [], False
-        for line, cells in enumerate(_cells(sheet, formulas[sheet.title]), 1):
-            row = Row.trimmed(line, map(_spell, cells))
-            if row.cells and not is_comment(",".join(row.cells)):
-                rows.append(row)
-                fractions |= any(isinstance(cell.value, float) for cell in cells)
-        if rows:
-            return [sheet.title for sheet in sheets], sheet.title, _from_margin(rows), fractions
-    return [], "", [], False
+        found = _read_sheet(sheet, formulas[sheet.title])
+        if found.has_numbers or not best.rows:
+            best = found
+        if best.has_numbers:
+            break
+    return best, [sheet.title for sheet in sheets if sheet.title != best.title]
+
+
+def _read_sheet(values: Any, formulas: Any) -> _Sheet:
+    rows, fractions = [], False
+    for line, cells in enumerate(_cells(values, formulas), 1):
+        row = Row.trimmed(line, map(_spell, cells))
+        if row.cells and not is_comment(",".join(row.cells)):
+            rows.append(row)
+            fractions |= any(isinstance(cell.value, float) for cell in cells)
+    return _Sheet(values.title, _from_margin(rows), fractions)
 
 
 def _cells(values: Any, formulas: Any) -> Iterator[list[Any]]:
@@ -85,5 +105,5 @@ def _spell(cell: Any) -> str:
 
 def _from_margin(rows: list[Row]) -> list[Row]:
     """Drop the empty columns to the left of a table."""
-    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
     return [Row(row.line, row.cells[margin:]) for row in rows]
