@@ -1,5 +1,9 @@
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 from scipy.special import softmax
 
 from tests.attack.support import export, logits, save_chain
@@ -69,3 +73,10 @@ def test_the_digest_covers_weights_in_another_file(tmp_path, length):
     with (tmp_path / saving["location"]).open("r+b") as file:
         file.write(b"\x01")
     assert model.digests()[0] != before
+
+
+def test_the_extra_allows_no_runtime_that_was_built_before_numpy_2():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    extra = map(Requirement, project["optional-dependencies"]["image"])
+    (runtime,) = (requirement for requirement in extra if requirement.name == "onnxruntime")
+    assert not list(runtime.specifier.filter(["1.18.0", "1.18.1"]))
