@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import zoro
-from tests.driver.support import X0, Sampler, assert_same_run, valley
+from tests.driver.support import X0, Sampler, Script, assert_same_run, valley
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -89,6 +89,13 @@ def test_a_run_resumes_without_the_straggler_that_an_interruption_has_cost(optio
     result = zoro.minimize(valley, X0, checkpoint=path, **options)
     assert result.nfev == 61
     assert set(caught.value.result.evaluations) < set(result.evaluations)
+
+
+def test_a_late_probe_is_not_started_again_when_the_method_retries_it(options):
+    script = Script(([X0 + 1], [X0 + 1], [X0 + 2]))
+    result = zoro.minimize(straggling(1, until=2), X0, **options | {"method": script})
+    np.testing.assert_array_equal(result.points, [X0, X0 + 1, X0 + 2])
+    np.testing.assert_array_equal(script.heard[1:], [[np.nan], [np.nan], [valley(X0 + 2)]])
 
 
 @pytest.mark.parametrize(

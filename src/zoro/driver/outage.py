@@ -19,6 +19,7 @@ LAST_STREAK = 10  # Each false alarm lengthens that streak by one, up to this.
 LONG_STREAK = 16  # Failures in a row after which the rest of a batch waits for that check.
 FALSE_ALARM = 1e-6  # The chance that random failures pass one check as an outage.
 MAX_RATE = 0.5  # Random failures are borne up to this rate. Above it, they soon pass as an outage.
+MAX_WAIVED = 5  # A method that asks for a late probe more often than this cannot do without it.
 
 
 class Reply(NamedTuple):
@@ -42,14 +43,20 @@ class OutageGuard:
         self._worked, self._failed = 1, 0  # Without the current streak.
         self._streak = 0
         self._limit = FIRST_STREAK
+        self._late: set[int] = set()  # Digests of the last batch's late probes.
+        self._waived = 0
 
     def ask(self, probes: Probes) -> Dialogue[Matrix]:
         """Return the probes' rows. Those that failed in an outage are asked again after it."""
         rows = np.full((probes.count, self._width), np.nan)
+        if self._is_retry(probes):
+            return rows
         waiting = np.arange(probes.count)
+        self._late, self._waived = set(), 0
         while waiting.size:
             reply = yield _subset(probes, waiting)
             rows[waiting] = reply.rows
+            self._late.update(_digest(probes, index) for index in waiting[reply.late].tolist())
             answered = ~(reply.late | reply.dropped)
             failed = np.isnan(reply.rows[:, 0]) & answered
             self._count(failed[answered])
@@ -67,11 +74,21 @@ class OutageGuard:
             return (yield from self._check()) or ending
         return ending
 
+    def _is_retry(self, probes: Probes) -> bool:
+        """Return whether these are late probes again, which the method has taken for failed ones.
+
+        They are still under way, and may well be slow again.
+        """
+        if probes.count > len(self._late) or self._waived >= MAX_WAIVED:
+            return False
+        self._waived += 1
+        return all(_digest(probes, index) in self._late for index in range(probes.count))
+
     def _check(self) -> Dialogue[Stop | None]:
         """Ask the control until it works, or has failed too often for chance."""
         attempts = attempts_needed(self._failed, self._worked)
         for _ in range(attempts):
-            if not math.isnan((yield at_points([self._control])).rows[0, 0]):
+            if not math.isnan((yield from insist(self._control))[0]):
                 self._count(np.array([False]))
                 self._limit = min(self._limit + 1, LAST_STREAK)
                 return None
@@ -93,10 +110,21 @@ class OutageGuard:
             self._streak += failed.size
 
 
+def insist(x: Vector) -> Dialogue[Vector]:
+    """Return the row of a query at x. One that is late says nothing, and is made again."""
+    while (reply := (yield at_points([x]))).late[0]:
+        pass
+    return reply.rows[0]
+
+
 def attempts_needed(failed: int, worked: int) -> int:
     """Return the failures in a row that have a chance below `FALSE_ALARM` at the rate so far."""
     rate = min((failed + 1) / (failed + worked + 2), MAX_RATE)  # Laplace's rule of succession.
     return max(FIRST_STREAK, math.ceil(math.log(FALSE_ALARM) / math.log(rate)))
+
+
+def _digest(probes: Probes, index: int) -> int:
+    return hash(probes.build(index).tobytes())
 
 
 def _subset(probes: Probes, indices: Indices) -> Probes:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,9 @@ from zoro.driver.threads import single_threaded
 from zoro.evaluation.values import Returns
 from zoro.methods import Auto, resolve_method
 from zoro.methods.base import Iterate, Method
+from zoro.methods.constrained import Constrained
 from zoro.methods.fit import LeastSquares
-from zoro.regularizers.foreign import TINY_STEP
+from zoro.regularizers.scrutiny import TINY_STEP
 from zoro.space import Space
 
 IN_DOMAIN = 1e-10  # Of the scale: well above what a prox with `TINY_STEP` does inside its domain.
@@ -59,8 +59,6 @@ class Problem:
             raise ValueError(f"The method {method!r} cannot take {what}. Leave method as 'auto'.")
         if self.residuals:
             return LeastSquares()
-        from zoro.methods.constrained import Constrained
-
         return Constrained()
 
     def check_width(self, outputs: Iterable[Vector | None], width: int | None) -> int | None:
@@ -141,15 +139,14 @@ class Problem:
         return fields
 
     def _charge(self, x: Vector) -> float:
-        """Return r at a probe, or inf outside its domain, where a user's r may do anything."""
+        """Return r at a probe, or inf outside its domain."""
         if not self.space.regularized:
             return 0.0
-        with np.errstate(all="ignore"), suppress(Exception):
+        with np.errstate(all="ignore"):
             return self.space.penalty(x) if self.space.contains(x) else math.inf
-        return math.inf
 
     def _is_fixed(self, x: Vector) -> bool:
-        """Return whether the projection on r's domain leaves x alone. Its value may not tell."""
+        """Return whether the projection on r's domain leaves x alone, as an answer needs."""
         moved = np.abs(self.space.prox(x.copy(), TINY_STEP) - x)
         return bool(np.all(moved <= IN_DOMAIN * self.space.scale))
 

@@ -119,7 +119,7 @@ class Record:
             history=as_history(self.history),
             evaluations=np.array([values[query] for query in sorted(values)], np.float64),
         )
-        result.__dict__.update(
+        result.__dict__.update(  # As attributes only: these serve `points` and the command line.
             _queries=self.queries.snapshot(),
             outputs_at_x=_unshared(answer.outputs),
             sensitivities=sensitivities,

@@ -43,6 +43,7 @@ class Run:
             self.record, self._search, self._notice = open_search(problem, checkpoint, **settings)
             self._next_id = max(self._search.ids.stop, checkpoint.next_id if checkpoint else 0)
             self._under_way: set[int] = set()  # Late queries. Those of a killed run never come.
+            self._starved = False  # Whether the last round was late as a whole.
             self._begin_round()
             if self._search.paused and self.record.nfev < (limits.max_evals or math.inf):
                 self._hand_over(Handover())
@@ -68,8 +69,7 @@ class Run:
         waiting = (query for query in range(self._cursor, self._end) if query not in values)
         ids = np.array(list(islice(waiting, room)), np.intp)
         probes, first = search.probes, search.ids.start
-        # A method learns nothing from a round that is mostly late, and might give up.
-        spare = probes.count // 2 if self._told + ids.size == probes.count else 0
+        spare = self._spare() if self._told + ids.size == probes.count else 0
         return Batch(ids, lambda query: space.confine(probes.build(query - first)), spare)
 
     def was_asked(self, query: int) -> bool:
@@ -125,6 +125,14 @@ class Run:
         elsewhere = self.record.nfev - self._told + len(self._under_way)
         return min(ids.stop, ids.start + max(self.limits.max_evals - elsewhere, 0))
 
+    def _spare(self) -> int:
+        """Return how many queries the round may go on without: half of a usual batch.
+
+        It must bring some value if the last brought none, or the method might give up.
+        """
+        count = len(self._search.ids)
+        return min(max(count, self._search.segment.batch_size) // 2, count - self._starved)
+
     def _begin_round(self) -> None:
         ids = self._search.ids
         self._told = sum(query in self._values for query in ids)
@@ -152,6 +160,7 @@ class Run:
 
     def _hand_over(self, handover: Handover) -> None:
         search, nfev, used = self._search, self.record.nfev, self._search.ids
+        self._starved = len(handover.late) == len(used)
         handover.arrived.extend(query for query in search.late if query in self._values)
         try:
             search.advance(handover, self._next_id, nfev)

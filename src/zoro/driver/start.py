@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.driver.outage import Dialogue
+from zoro.driver.outage import Dialogue, insist
 from zoro.driver.problem import Problem
 from zoro.methods.base import Evaluated, Iterate
-from zoro.sensing.probes import at_points
 
 START_ATTEMPTS = 9  # An objective that fails every second time passes this all but 1 in 500.
 
@@ -39,5 +38,5 @@ def try_best_earlier(problem: Problem, start: Iterate, warm: Evaluated) -> Dialo
 
 
 def _query(problem: Problem, x: Vector, noise: float) -> Dialogue[Iterate | None]:
-    row = (yield at_points([x])).rows[0]
+    row = yield from insist(x)
     return None if math.isnan(row[0]) else problem.iterate_at(x, float(row[0]), row[1:], noise)

@@ -97,6 +97,8 @@ class Checkpoint:
         self._begun, self.next_id = saved.problem["begun"], saved.next_id
         self._segments, self._rounds = len(saved.segments), len(saved.rounds)
         self._stored = replace(_stored(saved.record), writer=saved.writer, stop=saved.stop)
+        if saved.stop.status is Status.RUNNING:  # A kill may have come before the last details.
+            self._stored = replace(self._stored, details=0)
         return saved
 
     def follow(self, search: Search, nfev: int) -> None:
