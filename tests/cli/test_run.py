@@ -1,18 +1,16 @@
 """`zoro run`, and `zoro show` on what it leaves."""
 
+import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
-
-import zoro
-from zoro.cli import main
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="The program is a shell script.")
 
@@ -36,19 +34,6 @@ def simulate(prelude):
 
 def runs():
     return len(Path("log").read_text()) if Path("log").exists() else 0
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def call(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["zoro", *line.split()])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        printed = capsys.readouterr()
-        assert (ending.value.code or 0) == status, printed.err
-        return json.loads(printed.out) if "--json" in line else printed
-
-    return call
 
 
 def test_a_study_finds_the_minimum_and_writes_a_table_that_reads_back(command):
@@ -125,17 +110,94 @@ def test_ctrl_c_prints_the_best_so_far_and_the_same_command_resumes(command, req
     assert resumed == command(line.replace("c.db", "other.db"))
 
 
-def test_a_copied_folder_leaves_the_checkpoint_behind(command):
-    simulate("[ -e params.csv ] && ! ls c.db* || exit 4")
-    result = command(f"{RUN} --copy . --max-evals 5 --checkpoint c.db --json -- ./sim")
+def test_a_copied_folder_leaves_the_checkpoint_and_the_kept_runs_behind(command):
+    simulate("[ -e params.csv ] && [ ! -e c-runs ] && ! ls c.db* || exit 4")
+    result = command(f"{RUN} --copy . --max-evals 5 --checkpoint c.db --keep all --json -- ./sim")
     assert (result["nfev"], result["nfail"]) == (5, 0)
+    assert len(list(Path("c-runs").iterdir())) == 5
+
+
+def test_a_failed_run_can_be_found_in_the_table_of_runs_and_made_again(command):
+    simulate("if [ $N -eq 3 ]; then echo diverged > sim.log; echo step 9; exit 4; fi")
+    printed = command(f"{RUN} --max-evals 6 --keep failed --checkpoint c.db -- ./sim")
+    command("show c.db --runs runs.csv")
+    with Path("runs.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["query", "value", "seconds", "error", "'=cmd()", "[red]", "idle"]
+    assert [row[0] for row in rows] == list("012345")
+    for _, value, seconds, error, a, b, _ in rows[:2] + rows[3:]:
+        assert float(value) == pytest.approx((float(a) - 2) ** 2 + (float(b) + 1) ** 2 + 5)
+        assert (float(seconds) > 0, error) == (True, "")
+    assert rows[2][1] == ""
+    assert all(text in rows[2][3] for text in ("status 4", "step 9"))
+    assert f"[red]={rows[2][5]}" in printed.err
+    (kept,) = Path("c-runs").iterdir()
+    assert (kept.name, (kept / "sim.log").read_text()) == ("run-00002", "diverged\n")
+    assert (kept / "zoro-point.txt").read_text().split() == rows[2][4:]
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_an_outage_ends_as_failed_and_the_same_command_goes_on_after_it(command, workers):
+    line = f"{RUN} --workers {workers} --target 6.001 --checkpoint c.db --json -- ./sim"
+    simulate("if [ $N -gt 5 ]; then echo no licence; exit 4; fi")
+    broken = command(line, status=1)
+    assert not broken["success"]
+    assert all(text in broken["message"] for text in ("runs failed", "no licence"))
+    simulate("")
+    assert command(line)["fun"] <= 6.001
+
+
+@pytest.mark.parametrize("limit", ["", "--max-evals 9"])
+def test_a_study_whose_runs_nearly_all_fail_at_one_place_has_failed(command, limit):
+    simulate("[ $((N % 10)) -eq 1 ] || exit 4; echo 9; exit")
+    printed = command(f"{RUN} {limit} -- ./sim", status=1)
+    assert "runs failed" in printed.out
+    assert "Converged" not in printed.out
+
+
+def test_tol_ends_a_study_sooner(command):
+    Path("sim").write_text("#!/bin/sh\nawk '{ printf \"%.17g\\n\", ($1 - 2)^4 + ($2 - 3)^4 }' $1")
+    rough, full = (command(f"{RUN} {tol} --json -- ./sim") for tol in ("--tol 0.01", ""))
+    assert rough["fun"] < 0.5
+    assert rough["nfev"] < full["nfev"]
+
+
+def test_patience_goes_on_without_a_run_that_waits_for_later_ones(command):
+    simulate(
+        'if [ $N -ge 6 ] && mkdir "$LOG.slow"; then for i in $(seq 400); do sleep 0.05; '
+        '[ $(wc -l < "$LOG") -lt $((N + 10)) ] || { touch "$LOG.passed"; break; }; done; fi'
+    )
+    result = command(f"{RUN} --workers 3 --patience 2 --max-evals 20 --json -- ./sim")
+    assert Path("log.passed").exists()
+    assert (result["nfev"], result["nfail"]) == (runs(), 0)
+
+
+def test_constraints_follow_the_value_and_the_binding_one_is_shown(command):
+    row = "($1 - 2)^2 + ($2 - 2)^2, $1 + $2 - 3, -$1 - 9"
+    text = f"""#!/bin/sh\necho 200; awk '{{ printf "%.17g %.17g %.17g\\n", {row} }}' "$1" """
+    Path("sim").write_text(text)
+    assert "--constraints 2" in command(f"{RUN} -- ./sim", status=2).err
+    result = command(f"{RUN} --constraints load,drift --checkpoint c.db --json -- ./sim")
+    assert list(result["x"].values())[:2] == pytest.approx([1.5, 1.5], abs=1e-3)
+    assert (result["success"], result["binding"]) == (True, ["load"])
+    assert result["maxcv"] < 1e-6
+    assert command("show c.db --json")["constraints"] == result["constraints"]
+    shown = command("show c.db --runs runs.csv").out
+    assert re.search(r"\nload +\S+ +binding\n1 of the 2 constraints do not bind", shown)
+    assert Path("runs.csv").read_text().partition("\n")[0].endswith("idle,load,drift")
+
+
+def test_a_study_without_a_feasible_point_has_failed(command):
+    Path("sim").write_text("""#!/bin/sh\nawk '{ printf "%.17g %.17g\\n", $2, 5 - $1 }' "$1" """)
+    printed = command(f"{RUN} --constraints 1 -- ./sim", status=1)
+    assert re.search(r"\nc1 +1 +violated", printed.out)
 
 
 def test_the_table_is_written_even_if_the_report_cannot_be(command, monkeypatch):
     def hang_up(*_):
         raise OSError(5, "Input/output error")
 
-    monkeypatch.setattr("zoro.cli.run.print_facts", hang_up)
+    monkeypatch.setattr("zoro.cli.outcome.print_facts", hang_up)
     command(f"{RUN} --max-evals 2 --out best.csv -- ./sim", status=2)
     assert Path("best.csv").read_text().startswith("name,start")
 
@@ -176,21 +238,19 @@ def test_a_scheduler_gives_the_same_study(command):
         (f"{RUN} --workers 0 -- ./sim", "workers"),
         (f"{RUN} --timeout 0 -- ./sim", "timeout"),
         (f"{RUN} --l1 -1 -- ./sim", "--l1"),
+        (f"{RUN} --tol 2 -- ./sim", "tol"),
+        (f"{RUN} --patience 0.5 -- ./sim", "patience"),
+        (f"{RUN} --constraints a,a -- ./sim", "--constraints"),
+        (f"{RUN} --constraints -1 -- ./sim", "--constraints"),
+        (f"{RUN} --constraints 1 --method zoro -- ./sim", "constraints"),
+        (f"{RUN} --par best.par -- ./sim", "--pest"),
+        (RUN, "Give the program"),
         (f"{RUN} --out absent/best.csv -- ./sim", "--out"),
         (f"{RUN} --out c.db --checkpoint c.db -- ./sim", "overwrite"),
         (f"{RUN} --checkpoint params.csv -- ./sim", "not a zoro checkpoint"),
-        ("show absent.db", "absent.db"),
-        ("show params.csv", "not a zoro checkpoint"),
     ],
 )
 def test_wrong_input_gets_one_message_before_any_run(command, line, message):
     printed = command(line, status=2)
     assert message in printed.err
     assert (printed.out, printed.err.count("\n"), runs()) == ("", 1, 0)
-
-
-def test_show_reads_a_checkpoint_of_the_library(command):
-    zoro.Optimizer(np.ones(30), checkpoint="new.db").close()
-    assert "0 (0 failed)" in command("show new.db").out
-    zoro.minimize(lambda x: x[7] ** 2, np.ones(30), max_evals=80, rng=0, checkpoint="c.db")
-    assert "\nx[7] " in command("show c.db").out

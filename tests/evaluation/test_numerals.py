@@ -4,10 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zoro.evaluation.external.numerals import read_value, write_number
+from zoro.evaluation.external.numerals import decode_output, read_values, write_number
 
 steady = settings(derandomize=True, deadline=None, max_examples=150)
 numbers = st.floats(allow_nan=False, allow_infinity=False)
+
+
+def read_value(output, pattern=None):
+    return read_values(decode_output(output), 1, pattern)[0]
 
 
 def read(text, pattern=None):
@@ -30,7 +34,7 @@ def test_the_last_line_that_is_a_number(text, value):
     assert read(text) == value
 
 
-@pytest.mark.parametrize("text", ["", "f = 1.5", "1.5 2.5", "1.5e", "1_000", "0x10", "1.5kg"])
+@pytest.mark.parametrize("text", ["", "f = 1.5", "1.5e", "1_000", "0x10", "1.5kg"])
 def test_no_part_of_a_line_is_taken(text):
     with pytest.raises(ValueError, match="no line that is a number"):
         read(text)
@@ -67,6 +71,45 @@ def test_a_pattern_leads_to_a_whole_number(text, pattern, value):
 def test_a_pattern_never_cuts_a_number_short(value, pattern):
     with pytest.raises(ValueError, match="gave"):
         read(f"cost = 7\ncost = {value}\n", pattern)
+
+
+ROWS = ["3.5 -1 0.2", " 3.5\t-1.0D0  2e-1 ", "3.5, -1, 0.2", "3.5,-1,0.2", "[3.5 -1. 0.2]"]
+
+
+@pytest.mark.parametrize("last", [*ROWS, "3.5 ***** nan"])
+def test_a_last_line_of_several_numbers_does_not_give_way_to_an_earlier_one(last):
+    with pytest.raises(ValueError, match=r"3 numbers.*--constraints 2"):
+        read(f"200\n{last}\ndone\n")
+
+
+@pytest.mark.parametrize("last", ROWS)
+def test_constraints_follow_the_value_on_its_line(last):
+    assert read_values(f"200\n1 2 3\n{last}\n*****\n", 3) == [3.5, -1, 0.2]
+
+
+@pytest.mark.parametrize(
+    "last", ["3.5 -1", "3.5", "3.5 -1 0 0", "3.5 **** 0", "3,5 -1 0", "1 nan 2"]
+)
+def test_a_wrong_line_of_constraints_is_refused(last):
+    with pytest.raises(ValueError, match="gave"):
+        read_values(f"1 2 3\n{last}\n", 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("out: 9 9\nout: 1.5D0 -2\n7 7", "out:"),
+        ("out: 1.5 -2\n", "out: (.*)"),
+        ("mass 1.5 kg, stress -2 MPa", r"mass (\d).*stress (\S+)"),
+    ],
+)
+def test_a_pattern_leads_to_a_row(text, pattern):
+    assert read_values(text, 2, re.compile(pattern)) == [1.5, -2]
+
+
+def test_a_pattern_never_cuts_a_row_short():
+    with pytest.raises(ValueError, match="no row of numbers"):
+        read_values("out: 11.5 -2", 2, re.compile(r"out: \d"))
 
 
 def test_utf16_as_powershell_writes_it():

@@ -1,6 +1,5 @@
 import os
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -8,7 +7,9 @@ import numpy as np
 import pytest
 
 from zoro.evaluation.external.inputs import Inputs
-from zoro.evaluation.external.program import Program, ProgramError
+from zoro.evaluation.external.parameters import Parameters
+from zoro.evaluation.external.program import Archive, Program, ProgramError
+from zoro.evaluation.external.readings import ValueReading
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="The programs are shell scripts.")
 
@@ -27,8 +28,10 @@ def write(name, text):
     Path(name).chmod(0o755)
 
 
-def program(*command, timeout=None, **inputs):
-    return Program(Inputs(command, ["a", "b"], **inputs), None, timeout, maximize=False)
+def program(*command, archive=None, **inputs):
+    parameters = Parameters(["a", "b"], *np.zeros((4, 2)))
+    reading = ValueReading(inputs.get("output"))
+    return Program(parameters, Inputs(command, ["a", "b"], **inputs), reading, archive=archive)
 
 
 def script(text, *arguments, **options):
@@ -76,6 +79,7 @@ def test_a_program_that_cannot_start_is_refused(name, message):
     [
         ("echo 1; seq 500 >&2; echo no mesh >&2; exit 3", "status 3.*sim.*500.*no mesh"),
         ("echo hello", "status 0, but gave no line.*sim.*hello"),
+        ("echo no licence; echo bye >&2; exit 3", "a=0.30000000000000004 b=-1e-300.*licence.*bye"),
         ("echo 1; kill -9 $$", "signal 9"),
         ("yes", "limit of 64 MB"),
         ("yes >&2", "limit of 64 MB"),
@@ -106,18 +110,30 @@ def test_an_output_file_is_capped_and_private():
         script("", output=Path("../out"))
 
 
-def test_a_timeout_ends_the_children_too():
-    pipe = Path("pipe").absolute()
-    os.mkfifo(pipe)
-    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as reader:
-        with pytest.raises(ProgramError, match=r"timed out after 0\.5 s"):
-            script(f"(echo born; sleep 600) > '{pipe}' & wait", timeout=0.5)(X)
-        assert reader.read(5) == b"born\n"
-        for _ in range(200):
-            if reader.read(1) == b"":  # No process has the pipe open.
-                return
-            time.sleep(0.05)
-    pytest.fail("The child is still alive.")
+@pytest.mark.parametrize("only_failed", [True, False])
+def test_a_kept_run_has_its_files_and_both_streams(only_failed):
+    archive = Archive(Path("kept").absolute(), only_failed)
+    run = script('echo why > log; echo 1; echo 2 >&2; grep -q 0.3 "$1"', archive=archive)
+    assert run(X, 6) == 1
+    for folder in ("run-00007", "run-00007-2"):  # An earlier one is never replaced.
+        with pytest.raises(ProgramError, match=f"folder: .*kept/{folder}\n"):
+            run(np.ones(2), 7)
+    assert Path("kept/run-00006").exists() != only_failed
+    assert {file.name: file.read_text() for file in Path("kept/run-00007").iterdir()} == {
+        "log": "why\n",
+        "zoro-point.txt": "1.0 1.0\n",
+        "zoro-stdout.txt": "1\n",
+        "zoro-stderr.txt": "2\n",
+    }
+
+
+def test_the_report_of_a_long_point_has_what_moved_most():
+    names = [f"k{index}" for index in range(5000)]
+    parameters, x = Parameters(names, *np.ones((4, 5000))), np.ones(5000)
+    x[4321] = 2
+    with pytest.raises(ProgramError, match=r"k4321=2\.0 and 4,9\d\d more") as caught:
+        Program(parameters, Inputs(["false"], names), ValueReading())(x)
+    assert len(str(caught.value)) < 600
 
 
 @pytest.mark.parametrize(
@@ -139,12 +155,44 @@ def test_a_template_keeps_its_encoding(encoding, tmp_path):
     assert (tmp_path / "deck").read_bytes() == "# réglage\r\nµ = 1.5".encode(encoding)
 
 
+@pytest.mark.parametrize(
+    ("text", "filled"),
+    [
+        ("|{{a:10.4f}}|{{b:9.2E}}|", "|    3.1416|-1.23E-07|"),
+        ("|{{a   }}|{{b     }}|", "|3.141593|-1.2346e-7|"),
+        ("|{{a:4}}|{{   b}}|", "|3.14|-1.23e-7|"),
+        ("{{a:.2f}} {{a:.4f}} {{ a }} {{b}}", "3.14 3.1400 3.14 -1.234567e-07"),
+        ("{{a:3d}}{{b:<9.1e}}|", "  3-1.2e-07 |"),
+    ],
+)
+def test_a_field_keeps_its_width_and_a_parameter_has_one_value(text, filled, tmp_path):
+    write("deck", text)
+    Inputs(["true"], ["a", "b"], ["deck"]).prepare(tmp_path, np.array([np.pi, -1.234567e-7]))
+    assert (tmp_path / "deck").read_text() == filled
+
+
+def test_a_name_may_have_a_colon(tmp_path):
+    command = Inputs(["true", "{{k:1}}", "{{k:2:.1f}}"], ["k:1", "k:2"]).prepare(tmp_path, X + 0.25)
+    assert command[1:] == ["0.55", "0.2"]
+
+
+def test_a_value_that_does_not_fit_fails_before_the_program_runs():
+    write("deck", "{{a:5.2f}}{{b}}")
+    with pytest.raises(ProgramError, match=r"deck: a = 100\.00 does not fit in 5 characters"):
+        script("echo 1", templates=["deck"])(np.array([99.999, 0]))
+
+
 def test_placeholders_may_stand_in_arguments():
     assert script("echo ${2#b=}", "{{a}}", "b={{b}}")(X) == X[1]
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("{{a}}\n{{c}}", "line 2: no parameter is 'c'"), ("{{a}}", "for 'b'")]
+    ("text", "message"),
+    [
+        ("{{a}}\n{{c}}", "line 2: no parameter is 'c'"),
+        ("{{a}}", "for 'b'"),
+        ("{{a}}\n\n{{b:F10.4}}", "line 3: 'F10.4' is no format"),
+    ],
 )
 def test_placeholders_and_parameters_must_agree(text, message):
     write("deck", text)

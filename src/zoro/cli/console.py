@@ -4,11 +4,13 @@ import json
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import typer
+
+from zoro.cli.listing import printable
 
 
 @contextmanager
@@ -19,7 +21,7 @@ def refusing() -> Iterator[None]:
     except BrokenPipeError:  # As after `| head`. Typer ends quietly.
         raise
     except (ValueError, OSError, ImportError) as error:
-        print(f"Error: {explain(error)}", file=sys.stderr)
+        say(f"Error: {explain(error)}")
         raise typer.Exit(2) from None
 
 
@@ -28,6 +30,12 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else error.strerror
     return str(error)
+
+
+def say(text: str) -> None:
+    """Print to standard error, if that is still there: after SIGHUP the terminal may be gone."""
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr)
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -1,9 +1,11 @@
 """How the commands put a run into words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from zoro.arrays import Vector
+
+LISTED = 50  # Rows of a table that may be long.
 
 _OPTIONS = {
     "max_evals": "--max-evals",
@@ -12,11 +14,15 @@ _OPTIONS = {
     "batch_size": "--batch-size",
     "method='auto'": "--method auto",
     "rng": "--seed",
+    "log_scale": "the column 'log'",
+    "patience": "--patience",
+    "tol": "--tol",
 }
 
 
 def in_options(message: str) -> str:
     """Reword a message of the library for someone who uses `zoro run`."""
+    message = message.replace("ProgramError: ", "")
     keywords = "|".join(map(re.escape, _OPTIONS))
     return re.sub(rf"(?<!\S)({keywords})(?!\w)", lambda match: _OPTIONS[match[0]], message)
 
@@ -33,10 +39,31 @@ def print_facts(facts: Mapping[str, object]) -> None:
         print(f"{label:{width}}" + printable(str(fact)).replace("\n", "\n" + " " * width))
 
 
-def print_variables(names: Mapping[int, str], start: Vector, best: Vector) -> None:
-    """Print some variables, given by index and name, with their first and best values."""
-    rows = [("name", "start", "best")]
-    rows += [(printable(name), f"{start[i]:.10g}", f"{best[i]:.10g}") for i, name in names.items()]
-    left, middle, right = (max(map(len, column)) for column in zip(*rows, strict=True))
-    for name, first, last in rows:
-        print(f"{name:{left}}  {first:>{middle}}  {last:>{right}}")
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a column of names, and others that are aligned at their right."""
+    lines = [header, *([printable(cell) for cell in row] for row in rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    for name, *cells in lines:
+        aligned = (cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+        print("  ".join([name.ljust(first), *aligned]).rstrip())
+
+
+def print_constraints(
+    names: Sequence[str], values: Vector | None, binding: Collection[str]
+) -> None:
+    """Print the constraints that bind or are violated. Each value should be at most 0."""
+    if values is None:
+        return
+    binding = set(binding)
+    rows = [
+        (name, f"{value:.4g}", "binding" if name in binding else "violated")
+        for name, value in zip(names, values.tolist(), strict=True)
+        if name in binding or value > 0
+    ]
+    print()
+    if rows:
+        print_table(("constraint", "value", ""), rows[:LISTED])
+    if len(rows) > LISTED:
+        print(f"... and {len(rows) - LISTED:,} more, which --json lists.")
+    if len(rows) < len(names):
+        print(f"{len(names) - len(rows):,} of the {len(names):,} constraints do not bind.")

@@ -1,22 +1,23 @@
 """`zoro show`: look into a checkpoint."""
 
+import math
 import shlex
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from zoro.cli.console import print_json, refusing
-from zoro.cli.listing import in_options, print_facts, print_variables
-from zoro.driver.checkpoint import Saved, is_locked, read
-from zoro.driver.result import Result
-from zoro.evaluation.external.parameters import default_name
+from zoro.cli.console import print_json, refusing, say
+from zoro.cli.listing import in_options, print_facts
+from zoro.cli.sections import print_sections
+from zoro.driver.checkpoint import is_locked, read
 from zoro.methods.base import Status
-from zoro.plot import convergence
-
-LISTED = 50
+from zoro.plot.figures import check_path
+from zoro.plot.study import overview
+from zoro.review.runs import write_runs
+from zoro.review.summary import Summary
 
 
 def show(
@@ -25,68 +26,95 @@ def show(
     ],
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Save a plot of the progress (.png, .svg or .pdf)."),
+        typer.Option(
+            metavar="FILE", help="Plot the progress, the fit and the effects (.png, .svg or .pdf)."
+        ),
     ] = None,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON, with all of x.")] = False,
+    runs: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv", help="Write every run's point, values, duration and error."
+        ),
+    ] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, with nothing left out.")
+    ] = False,
 ) -> None:
     """Look into a checkpoint, even while its run goes on.
 
-    Shows the progress, the failures, the noise level and the variables that matter.
+    Shows the progress, each parameter's effect, those at a bound and the failures; for a
+    calibration also the misfit and the standard errors, and else any constraints that bind.
     """
     with refusing():
-        saved, live = read(checkpoint), is_locked(checkpoint)
-        result, labels = saved.record.result(saved.stop), saved.problem["labels"]
-        if labels.get("maximize"):
-            result.fun, result.history.fun = 0.0 - result.fun, 0.0 - result.history.fun
-        if result.status == Status.RUNNING:
-            result.message = "Running." if live else "Not finished, and not running. It can resume."
-        elif labels:
-            result.message = in_options(result.message)
+        for flag, path in (("--plot", plot), ("--runs", runs)):
+            if path is not None and path.resolve() == checkpoint.resolve():
+                raise ValueError(f"{flag} would overwrite the checkpoint.")
+        check_path(plot)
+        if runs is not None and not runs.parent.is_dir():
+            raise ValueError(f"--runs {runs} cannot be written. Check that its folder exists.")
+        summary, live = Summary(read(checkpoint)), is_locked(checkpoint)
+        if runs is not None:
+            write_runs(runs, summary)
+            if lost := sum(query.point is None for query in summary.saved.record.queries):
+                say(f"Warning: the checkpoint does not have the points of {lost:,} queries.")
         if plot is not None:
-            if plot.resolve() == checkpoint.resolve():
-                raise ValueError("--plot would overwrite the checkpoint.")
-            convergence(result, plot, title=checkpoint.name)
-    names = labels.get("names") or [default_name(index) for index in range(result.x.size)]
+            overview(summary, plot, checkpoint.name)
     if json:
-        print_json(
-            {"x": dict(zip(names, result.x.tolist(), strict=True))}
-            | {key: result[key] for key in ("fun", "nfev", "nfail", "nit", "noise", "status")}
-            | {"message": result.message, "running": live, "last_error": saved.record.last_error}
-            | {"active": [names[index] for index in result.active]}
-        )
+        print_json(_document(summary, live))
     else:
-        print_facts(_facts(saved, result))
-        _print_active(saved, result, names)
+        print_facts(_facts(summary, live))
+        print_sections(summary)
 
 
-def _facts(saved: Saved, result: Result) -> dict[str, object]:
-    labels, history = saved.problem["labels"], result.history
-    facts: dict[str, object] = {"State": result.message}
+def _state(summary: Summary, live: bool) -> str:
+    if summary.result.status == Status.RUNNING:
+        return "Running." if live else "Not finished, and not running. It can resume."
+    return in_options(summary.result.message) if summary.labels else summary.result.message
+
+
+def _facts(summary: Summary, live: bool) -> dict[str, object]:
+    saved, result, labels = summary.saved, summary.result, summary.labels
+    facts: dict[str, object] = {"State": _state(summary, live)}
     if "command" in labels:
-        facts["Command"] = shlex.join(labels["command"])
+        facts["Command"] = ("\n".join if "pest" in labels else shlex.join)(labels["command"])
     facts["Begun"] = f"{datetime.fromtimestamp(saved.problem['begun']):%Y-%m-%d %H:%M}"
     facts["Method"] = f"{saved.segment.method}, at iteration {result.nit:,}"
     facts["Queries"] = f"{result.nfev:,} ({result.nfail:,} failed)"
-    if history.size:
-        since = history.nfev[np.argmax(history.fun == result.fun)]
-        facts["Start value"] = f"{history.fun[0]:.10g}"
+    if (history := result.history).size:
+        reached = history.nfev[history.fun == saved.record.answer.fun]
+        since = f", since query {reached[0]:,}" if reached.size else ""
         charged = " (with the regularizer's charge)" if saved.problem["regularizer"] else ""
-        facts["Best value"] = f"{result.fun:.10g}{charged}, since query {since:,}"
+        facts[f"Start {summary.value_name}"] = f"{summary.factor * history.fun[0] + 0.0:.10g}"
+        facts[f"Best {summary.value_name}"] = f"{summary.value:.10g}{charged}{since}"
         facts["Noise"] = f"{result.noise:.2g}" if result.noise else "none found"
-    if saved.record.last_error:
-        facts["Last failure"] = saved.record.last_error.removeprefix("ProgramError: ")
+    if not math.isnan(violation := result.get("maxcv", math.nan)):
+        facts["Violation"] = f"{violation:.3g}" if violation else "none"
     return facts
 
 
-def _print_active(saved: Saved, result: Result, names: list[str]) -> None:
-    active = result.active
-    if active.size == 0:
-        print(f"\nNone of the {len(names):,} variables is known to matter.")
-        return
-    start, best = saved.x0[active], result.x[active]
-    change = np.abs(best - start) / np.maximum(np.abs(start) + np.abs(best), np.finfo(float).tiny)
-    listed = active[np.argsort(-change, kind="stable")[:LISTED]].tolist()
-    print(f"\nThe variables that matter ({active.size:,} of {len(names):,}), most changed first:")
-    print_variables({index: names[index] for index in listed}, saved.x0, result.x)
-    if active.size > LISTED:
-        print(f"... and {active.size - LISTED:,} more, which --json lists.")
+def _document(summary: Summary, live: bool) -> dict[str, Any]:
+    result, names = summary.result, summary.names
+    document = (
+        {"x": dict(zip(names, result.x.tolist(), strict=True)), "fun": summary.value}
+        | {key: result[key] for key in ("nfev", "nfail", "nit", "noise", "status")}
+        | {"message": _state(summary, live), "running": live}
+        | {"last_error": summary.saved.record.last_error, "failures": summary.failures}
+        | {"active": [names[index] for index in result.active]}
+        | {"effects": {names[i]: summary.effects[i] for i in np.flatnonzero(summary.effects >= 0)}}
+        | {"at_bound": {names[index]: side for index, side in summary.at_bounds.items()}}
+        | {key: result[key] for key in ("maxcv", "binding") if key in result}
+    )
+    if summary.is_fit:
+        document["stderr"] = dict(zip(names, result.stderr.tolist(), strict=True))
+    if (misfit := summary.misfit) is not None:
+        each = misfit.observations
+        columns = each.groups, each.values, misfit.simulated, each.weights, misfit.shares
+        keys = "group", "observed", "simulated", "weight", "phi"
+        document["groups"] = misfit.groups()
+        document["observations"] = {
+            name: dict(zip(keys, row, strict=True))
+            for name, *row in zip(each.names, *columns, strict=True)
+        }
+    if (limited := summary.labels.get("constraints")) and result.outputs_at_x is not None:
+        document["constraints"] = dict(zip(limited, result.outputs_at_x.tolist(), strict=True))
+    return document

@@ -1,20 +1,27 @@
 """Optimizing an external program: what `zoro run` does between parsing and printing."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from zoro.arrays import Indices
+from zoro.constraints import OutputConstraint
 from zoro.driver.checkpoint import Checkpoint
-from zoro.driver.minimize import drive
-from zoro.driver.optimizer import Optimizer
+from zoro.driver.limits import Limits
+from zoro.driver.loop import drive
+from zoro.driver.problem import Problem
 from zoro.driver.result import Result
+from zoro.driver.run import Run
 from zoro.evaluation.evaluator import Evaluator
+from zoro.evaluation.external.observations import Observations
 from zoro.evaluation.external.parameters import Parameters
 from zoro.evaluation.external.program import Program, ProgramError
+from zoro.evaluation.external.rounding import RoundedSpace, Rounding
+from zoro.methods.base import Status
 from zoro.regularizers import L1
 
 
@@ -22,32 +29,59 @@ class StartError(ValueError):
     """The program gave no value at the starting point."""
 
 
-def pull_to_start(parameters: Parameters, weight: float) -> L1 | None:
-    """Return weight · Σ |x - start| / scale, in which a scale that was not given is 1."""
-    if not 0 <= weight < math.inf:
-        raise ValueError(f"--l1 must be a number of at least 0, not {weight}.")
-    scale = np.nan_to_num(parameters.scale, nan=1.0)
-    return L1(weight / scale, center=parameters.start) if weight else None
+@dataclass(frozen=True)
+class Study:
+    """A program, its parameters, and any observations to match or constraints to meet."""
+
+    program: Program
+    parameters: Parameters
+    rounding: Rounding
+    observations: Observations | None = None
+    constraints: Sequence[str] = ()
+    l1: float = 0.0
+    """The weight of Σ |x - start| / scale, in the units of the value as the user knows it."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.l1 < math.inf:
+            raise ValueError(f"--l1 must be a number of at least 0, not {self.l1}.")
+
+    @property
+    def pull(self) -> L1 | None:
+        """The charge for leaving the start. A scale that was not given is 1."""
+        scale = np.nan_to_num(self.parameters.scale, nan=1.0) * abs(self.program.factor)
+        return L1(self.l1 / scale, center=self.parameters.start) if self.l1 else None
+
+    def problem(self) -> Problem:
+        """Return what the optimizer is to solve."""
+        space = RoundedSpace(self.parameters, self.rounding, self.pull)
+        if self.observations is not None:
+            return Problem(space, residuals=True, hidden=self.observations.unweighted)
+        names = list(self.constraints)
+        limits = OutputConstraint(ub=np.zeros(len(names)), names=names) if names else None
+        return Problem(space, limits)
 
 
 def optimize_program(
     program: Program,
-    parameters: Parameters,
+    problem: Problem,
     evaluator: Evaluator,
     checkpoint: Path | None,
     batch_size: int | None,
     warn: Callable[[str], None],
+    limits: Limits,
     **options: Any,
 ) -> Result:
-    """Run a study with the `options` of `Optimizer`. Only a failure at the start ends it."""
-    labels = {"names": parameters.names, **program.labels}
+    """Run a study with the `options` of `Run`.
+
+    Raises:
+        StartError: If the first run fails.
+    """
     is_new = checkpoint is not None and not checkpoint.exists()
-    optimizer = Optimizer(
-        parameters.start,
-        bounds=np.column_stack([parameters.lower, parameters.upper]),
-        x_scale=parameters.x_scale(),
+    run = Run(
+        problem,
+        limits,
+        checkpoint and Checkpoint(checkpoint, evaluator.size, program.labels),
         batch_size=batch_size or (evaluator.size if checkpoint is None else None),
-        checkpoint=None if checkpoint is None else Checkpoint(checkpoint, evaluator.size, labels),
         **options,
     )
 
@@ -58,8 +92,20 @@ def optimize_program(
         warn(f"Query {ids[0]} failed. {reason}")
 
     try:
-        return drive(optimizer, evaluator, progress=True, sign=program.sign, on_failure=on_failure)
+        return drive(run, evaluator, progress=True, sign=program.factor, on_failure=on_failure)
     except StartError:
         if checkpoint is not None and is_new:
             checkpoint.unlink()  # It holds nothing, and would refuse a corrected command.
         raise
+
+
+def has_failed(result: Result, parameters: Parameters) -> bool:
+    """Return whether a study has no answer to give, even if it ended at one of the user's limits.
+
+    So it is if its runs kept failing, if it found no feasible point, or if most runs failed and x
+    has not moved.
+    """
+    if result.status in (Status.FAILED, Status.INFEASIBLE):
+        return True
+    stuck = np.array_equal(result.x, parameters.start) and 2 * result.nfail > result.nfev
+    return stuck and result.status != Status.TARGET

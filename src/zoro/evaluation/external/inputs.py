@@ -1,44 +1,25 @@
 """What a run of a program is given: its command line, filled templates and copied files."""
 
 import os
-import re
 import shutil
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 from zoro.arrays import Vector
 from zoro.evaluation.external.numerals import write_number
-from zoro.tables import choose_encoding
+from zoro.evaluation.external.rounding import Rounding
+from zoro.evaluation.external.templates import (
+    InputFile,
+    parse_argument,
+    parse_file,
+    read_verbatim,
+    vacate,
+)
 
 POINT_FILE = "zoro-point.txt"
 TEMPLATE_SUFFIXES = (".tpl", ".tmpl", ".template")
-
-_PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\r\n]+?)[ \t]*\}\}")
-
-
-@dataclass(frozen=True)
-class _Template:
-    source: Path
-    place: Path
-    data: bytes
-    mode: int
-
-    @cached_property
-    def codec(self) -> tuple[str, str]:
-        """An encoding and an error handler under which all but the placeholders is kept as is."""
-        encoding = choose_encoding(self.data)
-        return encoding, "surrogatepass" if encoding.endswith(("le", "be")) else "surrogateescape"
-
-    @cached_property
-    def text(self) -> str:
-        try:
-            return self.data.decode(*self.codec)
-        except UnicodeDecodeError:
-            raise ValueError(f"{self.source}: this is not a text file.") from None
 
 
 class Inputs:
@@ -58,79 +39,57 @@ class Inputs:
         output: Path | None = None,
         skip: Sequence[Path] = (),
     ) -> None:
-        if output is not None and not _is_inside(output):
+        if output is not None and not is_inside(output):
             raise ValueError(
                 f"The output file {output} must be a relative path without '..', so that each "
                 "run writes its own."
             )
         self.output = output
-        self._index = {name: index for index, name in enumerate(names)}
-        self._templates = [_read_template(template) for template in templates]
+        index = {name: position for position, name in enumerate(names)}
+        self._sources = [_name_template(template) for template in templates]
+        self._files = [_read_template(source, place, index) for source, place in self._sources]
         self._copies = {_place(source): source.resolve(strict=True) for source in copies}
-        self._skip = set(skip)
-        self._by_name = self._check_placeholders(command)
-        self._command = [self._find_program(command[0])]
+        self._skip = {path.resolve() for path in skip}
+        words = [self._find_program(command[0])]
         for option, word in pairwise(command):  # After -c comes code, and after -m a module.
-            self._command.append(word if option in {"-c", "-m"} else self._anchor(word))
+            words.append(word if option in {"-c", "-m"} else self._anchor(word))
+        self._words = [parse_argument(word, index) for word in words]
+        texts = [*self._words, *(file.template for file in self._files)]
+        slots = [slot for text in texts for slot in text.slots]
+        self._by_name = bool(slots or templates)
+        if self._by_name:
+            _check_all_placed(names, {slot.name for slot in slots})
+        self.rounding = Rounding(slots)
         self.labels = {
             "command": list(command),
-            "templates": sorted(zlib.crc32(template.data) for template in self._templates),
+            "templates": sorted(zlib.crc32(source.read_bytes()) for source, _ in self._sources),
             "output": None if output is None else output.as_posix(),
         }
         """What tells these inputs from others, as the user gave them: a folder may be moved."""
 
     def prepare(self, folder: Path, x: Vector) -> list[str]:
         """Fill an empty folder for a run at x, and return the command to run in it."""
-        numerals = [write_number(number) for number in x.tolist()]
-
-        def fill(text: str) -> str:
-            def numeral(match: re.Match[str]) -> str:
-                return numerals[self._index[match[1]]] if match[1] in self._index else match[0]
-
-            return _PLACEHOLDER.sub(numeral, text)
-
+        values = self.rounding.round(x).tolist()
         for place, source in self._copies.items():
             if source.is_dir():
                 shutil.copytree(source, folder / place, ignore=self._skipped, dirs_exist_ok=True)
             else:
-                shutil.copy2(source, _vacate(folder / place))
+                shutil.copy2(source, vacate(folder / place))
         if self.output is not None:
-            _vacate(folder / self.output)  # A copied folder may hold the output of an earlier run.
-        for template in self._templates:
-            file = _vacate(folder / template.place)
-            file.write_bytes(fill(template.text).encode(*template.codec))
-            file.chmod(template.mode)
+            vacate(folder / self.output)  # A copied folder may hold the output of an earlier run.
+        for file in self._files:
+            file.write(folder, values)
+        command = [word.fill(values) for word in self._words]
         if self._by_name:
-            return list(map(fill, self._command))
-        (folder / POINT_FILE).write_bytes(f"{' '.join(numerals)}\n".encode())
-        return [*self._command, str(folder / POINT_FILE)]
+            return command
+        (folder / POINT_FILE).write_bytes(f"{' '.join(map(write_number, values))}\n".encode())
+        return [*command, str(folder / POINT_FILE)]
 
     def _skipped(self, folder: str, names: list[str]) -> list[str]:
         return [name for name in names if Path(folder, name) in self._skip]
 
-    def _check_placeholders(self, command: Sequence[str]) -> bool:
-        """Return whether the variables are passed by name, in which case all of them must be."""
-        used = {name for word in command for name in _PLACEHOLDER.findall(word)}
-        for template in self._templates:
-            for match in _PLACEHOLDER.finditer(template.text):
-                if match[1] not in self._index:
-                    line = template.text.count("\n", 0, match.start()) + 1
-                    place = f"{template.source}, line {line}"
-                    raise ValueError(f"{place}: no parameter is {match[1]!r}.")
-                used.add(match[1])
-        unused = [name for name in self._index if name not in used]
-        if not self._templates and len(unused) == len(self._index):
-            return False
-        if unused:
-            others = f" (nor for {len(unused) - 1:,} more)" if len(unused) > 1 else ""
-            raise ValueError(
-                f"No template or argument has a placeholder for {unused[0]!r}{others}. "
-                f"Write {{{{{unused[0]}}}}} where its value belongs."
-            )
-        return True
-
     def _find_program(self, word: str) -> str:
-        if any(template.place == Path(word) for template in self._templates):
+        if any(file.place == Path(word) for file in self._files):
             return f".{os.sep}{Path(word)}"
         if found := shutil.which(word):
             return str(Path(found).absolute())  # Resolving links would leave a virtual environment.
@@ -149,41 +108,51 @@ class Inputs:
         if equals and not _exists(word):
             return f"{option}={self._anchor(value)}"
         path = Path(word)
-        for template in self._templates:
-            if path.absolute() == template.source.absolute():
-                return str(template.place)
-        private = [*self._copies, *(template.place for template in self._templates), self.output]
+        for source, place in self._sources:
+            if path.absolute() == source.absolute():
+                return str(place)
+        private = [*self._copies, *(file.place for file in self._files), self.output]
         if not path.parts or any(place in (path, *path.parents) for place in private):
             return word
         return os.path.join(Path.cwd(), word) if _exists(word) else word  # noqa: PTH118
 
 
-def _read_template(argument: str) -> _Template:
+def _check_all_placed(names: Sequence[str], placed: set[str]) -> None:
+    if unused := [name for name in names if name not in placed]:
+        others = f" (nor for {len(unused) - 1:,} more)" if len(unused) > 1 else ""
+        raise ValueError(
+            f"No template or argument has a placeholder for {unused[0]!r}{others}. "
+            f"Write {{{{{unused[0]}}}}} where its value belongs."
+        )
+
+
+def _read_template(source: Path, place: Path, index: dict[str, int]) -> InputFile:
+    text, codec = read_verbatim(source)
+    mode = source.stat().st_mode & 0o777 | 0o600
+    return InputFile(parse_file(source, text, index), place, codec, mode)
+
+
+def _name_template(argument: str) -> tuple[Path, Path]:
     """Read SOURCE or SOURCE=NAME. By default the filled file drops a suffix such as .tpl."""
     name, equals, given = (argument, "", "") if _exists(argument) else argument.partition("=")
     source = Path(name)
     place = Path(given) if equals else _place(source)
     if not equals and place.suffix.lower() in TEMPLATE_SUFFIXES:
         place = place.with_suffix("")
-    if not _is_inside(place):
+    if not is_inside(place):
         raise ValueError(f"A template's name must be a relative path without '..', not {given!r}.")
-    return _Template(source, place, source.read_bytes(), source.stat().st_mode & 0o777 | 0o600)
+    return source, place
 
 
 def _place(source: Path) -> Path:
     """Return where a file goes in a run's folder: where it is here, if that is below the cwd."""
-    return source if _is_inside(source) or not source.parts else Path(source.name)
+    return source if is_inside(source) or not source.parts else Path(source.name)
 
 
-def _is_inside(path: Path) -> bool:
+def is_inside(path: Path) -> bool:
+    """Return whether a path stays below the folder from which it is followed."""
     return bool(path.parts) and not path.anchor and ".." not in path.parts
 
 
 def _exists(word: str) -> bool:
     return os.path.exists(word)  # noqa: PTH110  Path.exists raises for text that is too long.
-
-
-def _vacate(file: Path) -> Path:
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.unlink(missing_ok=True)
-    return file

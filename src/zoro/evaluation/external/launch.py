@@ -4,45 +4,52 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from zoro.evaluation.external import sessions
+
 MAX_OUTPUT = 64 * 2**20
-"""Bytes that a program may write to each of its two streams and its output file."""
+"""Bytes that a program may write to each of its two streams and to each file that is read."""
 TOO_MUCH = f"more than the limit of {MAX_OUTPUT // 2**20} MB"
-POLL_SECONDS = 0.02
-TAIL_BYTES, TAIL_LINES = 1000, 10
+FLOODED = f"printed {TOO_MUCH}"
+CANCELLED = "was cancelled"
+
+SHUTDOWN_SECONDS = 2.0  # How much sooner than zoro its runs may hear of a shutdown.
+SHUTDOWN_SHARE = 0.1  # The most that waiting for that may add to a run that failed by itself.
+SHUTDOWN_SIGNALS = {
+    getattr(signal, name) for name in ("SIGHUP", "SIGINT", "SIGTERM") if hasattr(signal, name)
+}
 
 _cancelled: set[str] = set()
+_watchdog = sessions.Watchdog()
 
 
-@dataclass(frozen=True)
-class Ending:
-    """How a command ended. `trouble` is None if it exited by itself with status 0."""
+def launch(
+    command: Sequence[str], folder: Path, streams: Sequence[Path], timeout: float | None, study: str
+) -> str | None:
+    """Run a command in a folder, with no shell and no input. `cancel(study)` ends it.
 
-    trouble: str | None
-    stdout: bytes
-    stderr_tail: str
+    Its standard output and error go to the two files in `streams`. Files, unlike pipes, take no
+    memory and cannot be held open against us by a stray child.
 
+    Returns:
+        None if it exited by itself with status 0. Otherwise what it did, to follow "the program".
+    """
+    began, is_cancelled = time.monotonic(), _cancellation(study)
+    with streams[0].open("wb") as stdout, streams[1].open("wb") as stderr:
 
-def launch(command: Sequence[str], folder: Path, timeout: float | None, study: str) -> Ending:
-    """Run a command in a folder, with no shell and no input. `cancel(study)` ends it."""
-    # Files, unlike pipes, take no memory and cannot be held open against us by a stray child.
-    with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
-        deadline = None if timeout is None else time.monotonic() + timeout
+        def flood() -> str | None:
+            return FLOODED if max(_size(stdout), _size(stderr)) > MAX_OUTPUT else None
 
         def objection() -> str | None:
-            if max(_size(stdout), _size(stderr)) > MAX_OUTPUT:
-                return f"printed {TOO_MUCH}"
-            if deadline is not None and time.monotonic() > deadline:
+            if timeout is not None and time.monotonic() > began + timeout:
                 return f"timed out after {timeout:g} s"
-            return "was cancelled" if study in _cancelled else None
+            return CANCELLED if is_cancelled() else flood()
 
         try:
             process = subprocess.Popen(
@@ -56,14 +63,14 @@ def launch(command: Sequence[str], folder: Path, timeout: float | None, study: s
             )
         except OSError as error:
             hint = "If it is a script, check its #! line, or name its interpreter before it"
-            return Ending(f"could not be started ({error.strerror}). {hint}", b"", "")
-        trouble = _supervise(process, objection) or _status(process.returncode)
-        if _size(stdout) > MAX_OUTPUT or _size(stderr) > MAX_OUTPUT:
-            trouble = f"printed {TOO_MUCH}"
-        stdout.seek(0)
-        stderr.seek(max(_size(stderr) - TAIL_BYTES, 0))
-        printed = b"" if trouble else stdout.read(_size(stdout))
-        return Ending(trouble, printed, tail(stderr.read(TAIL_BYTES)))
+            return f"could not be started ({error.strerror}). {hint}"
+        trouble = _supervise(process, objection) or flood()
+    if trouble or not process.returncode:
+        return trouble
+    deadline = time.monotonic() + _shutdown_lag(process.returncode, time.monotonic() - began)
+    while (left := deadline - time.monotonic()) > 0 and not is_cancelled():
+        time.sleep(min(left, sessions.POLL_SECONDS))
+    return CANCELLED if is_cancelled() else _status(process.returncode)
 
 
 def cancel(study: str) -> None:
@@ -71,10 +78,26 @@ def cancel(study: str) -> None:
     _cancelled.add(study)
 
 
-def tail(output: bytes) -> str:
-    """Return the last few lines of some output."""
-    lines = output[-TAIL_BYTES:].decode(errors="replace").strip().splitlines()
-    return "\n".join(lines[-TAIL_LINES:])
+def _cancellation(study: str) -> Callable[[], bool]:
+    """Return a test of whether a study was cancelled, or the calling Dask worker is closing."""
+    worker = None
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # This thread is not a worker's.
+            worker = distributed.get_worker()
+    return lambda: (
+        study in _cancelled or (worker is not None and worker.status.name in {"closing", "closed"})
+    )
+
+
+def _shutdown_lag(code: int, seconds: float) -> float:
+    """Return how long a failure is held back, in case a shutdown has yet to reach zoro.
+
+    A run that a shutdown's signal has ended, or whose shell says so, waits in full. Any other may
+    have caught the signal, and waits for a small share of the time that it took.
+    """
+    if {-code, code - 128} & SHUTDOWN_SIGNALS:
+        return SHUTDOWN_SECONDS
+    return min(SHUTDOWN_SECONDS, SHUTDOWN_SHARE * seconds)
 
 
 def _supervise(process: subprocess.Popen[bytes], objection: Callable[[], str | None]) -> str | None:
@@ -83,36 +106,30 @@ def _supervise(process: subprocess.Popen[bytes], objection: Callable[[], str | N
     objections: list[str] = []
 
     def watch() -> None:
-        while not ended.wait(POLL_SECONDS):
+        while not ended.wait(sessions.POLL_SECONDS):
             if reason := objection():
                 objections.append(reason)
-                _kill_group(process)
+                sessions.end([process.pid], 0 if reason == FLOODED else sessions.GRACE_SECONDS)
                 return
 
     watcher = threading.Thread(target=watch, daemon=True)
-    try:
+    with _watchdog.watching(process.pid):
         watcher.start()
-        process.wait()
-    finally:
-        ended.set()
-        _kill_group(process)
-        process.wait()
-    watcher.join()
+        try:
+            process.wait()
+        finally:
+            ended.set()
+            watcher.join()
+            if sys.platform != "win32" or process.poll() is None:  # Windows reuses an id at once.
+                sessions.end([process.pid])
+            process.wait()
     return objections[0] if objections else None
 
 
-def _kill_group(process: subprocess.Popen[bytes]) -> None:
-    if sys.platform != "win32":
-        with suppress(ProcessLookupError, PermissionError):  # macOS gives the latter for zombies.
-            os.killpg(process.pid, signal.SIGKILL)
-    elif process.poll() is None:
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-
-
-def _status(code: int) -> str | None:
+def _status(code: int) -> str:
     if code < 0:
         return f"was ended by signal {-code} ({signal.strsignal(-code)})"
-    return f"exited with status {code}" if code else None
+    return f"exited with status {code}"
 
 
 def _size(file: IO[bytes]) -> int:

@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 from collections import deque
+from collections.abc import Iterator
 
 _NUMBER = r"""(?>[+-]?(?:
     \d\.\#(?:inf|ind|qnan|snan)\d*              # Old Windows runtimes.
@@ -15,7 +16,15 @@ _FLAGS = re.ASCII | re.IGNORECASE | re.MULTILINE | re.VERBOSE
 _WITH_COMMA = r"""[+-]?(?:
     \d{1,3}(?:,\d{3})++\.\d+ | (?:\d{1,3}(?:\.\d{3})++|\d++),\d++(?!\.\d)
 )(?:[ed][+-]?\d+)?"""
-_LINE = re.compile(rf"^[ \t]*+({_NUMBER}|{_WITH_COMMA})[ \t]*+$", _FLAGS)
+_ENTRY = rf"(?:{_NUMBER}|\*{{2,}}+)"  # Fortran prints stars for a number that is too wide.
+_ROW = re.compile(
+    rf"""^[ \t]*+(?:
+        (?P<row>{_ENTRY}(?:[ \t,;]++{_ENTRY})*+)[,;]?
+      | \[[ \t]*+(?P<list>{_ENTRY}(?:[ \t,;]++{_ENTRY})++)[ \t]*+\]
+    )[ \t]*+$""",
+    _FLAGS,
+)
+_ONE = re.compile(rf"{_ENTRY}|{_WITH_COMMA}", _FLAGS)
 _TOKEN = re.compile(rf"(?<![\w.])(?:{_WITH_COMMA}|{_NUMBER})", _FLAGS)
 _GOES_ON = re.compile(r"\.\d|[edq](?![a-z])|x[0-9a-f]", _FLAGS)
 
@@ -26,51 +35,119 @@ def write_number(number: float) -> str:
     return text if "." in text else text.replace("e", ".0e")
 
 
-def read_value(output: bytes, pattern: re.Pattern[str] | None = None) -> float:
-    """Return the last line that is a number, or the number at the last match of a pattern.
-
-    Raises:
-        ValueError: If there is none, or it is not finite. The message follows "the program".
-    """
+def decode_output(output: bytes) -> str:
+    """Return what a program wrote as text, with plain line ends and minus signs."""
     wide = output.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = output.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")
-    last = deque((pattern or _LINE).finditer(text), maxlen=1)
-    if not last:
-        wanted = f"match of '{pattern.pattern}'" if pattern else "line that is a number"
-        raise ValueError(f"gave no {wanted}")
-    numeral = _numeral_at(last[0]) if pattern else last[0][1]
-    if "," in numeral:
-        raise ValueError(f"gave {numeral[:40]}, but a number must have no comma")
-    number = _to_float(numeral)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")
+
+
+def is_numeral(text: str) -> bool:
+    """Return whether a text stands in a number's place, if only as NaN, stars or with a comma."""
+    return _ONE.fullmatch(text) is not None
+
+
+def read_number(numeral: str) -> float:
+    """Return the finite number that a text spells.
+
+    Raises:
+        ValueError: If it spells none. The message follows "the program gave".
+    """
+    if "," in numeral and is_numeral(numeral):
+        raise ValueError(f"{numeral[:40]}, but a number must have no comma")
+    if not is_numeral(numeral):
+        raise ValueError(f"{numeral[:40]!r}, which is not a number")
+    number = math.nan
+    if re.fullmatch(r"[-+.\dedq]+", numeral, re.IGNORECASE):
+        number = float(re.sub(r"[dDqQ]|(?<=\d)(?=[+-])", "e", numeral))
     if not math.isfinite(number):
-        raise ValueError(f"gave {numeral[:40]}, which is not a finite number")
+        raise ValueError(f"{numeral[:40]}, which is not a finite number")
     return number
 
 
-def _numeral_at(match: re.Match[str]) -> str:
-    """Return the whole number that a match points to, even if it took in only a part of it.
+def find_rows(text: str) -> Iterator[re.Match[str]]:
+    """Yield the lines that hold nothing but numbers. Stars alone are such a line too."""
+    return _ROW.finditer(text)
 
-    That is the number in its first group, or else the one in which it ends or that follows it.
+
+def split_row(row: re.Match[str]) -> list[str]:
+    """Return the numerals of a line. A comma parts them unless it may be part of one."""
+    numerals: list[str] = []
+    for word in re.split(r"[ \t;]+", row["row"] or row["list"]):
+        word = word.strip(",")
+        numerals += [word] if is_numeral(word) else word.split(",") if word else []
+    return numerals
+
+
+def read_values(text: str, count: int, pattern: re.Pattern[str] | None = None) -> list[float]:
+    """Return the last line of numbers, or the numbers at the last match of a pattern.
+
+    Raises:
+        ValueError: If there are not `count` finite ones. The message follows "the program".
     """
-    text = match.string
-    if match.lastindex:
-        start, end = next(span for span in match.regs[1:] if span != (-1, -1))
-        start = end - len(text[start:end].lstrip())
+    if pattern is None:
+        last = deque((row for row in find_rows(text) if row[0].strip(" \t*")), maxlen=1)
+        if not last:
+            raise ValueError(f"gave no line that is {_amount(count)}")
+        numerals = split_row(last[0])
     else:
-        start, end = match.end() - 1, len(text)
+        match = last_match(text, pattern)
+        numerals = [_numeral_at(match)] if count == 1 else _numerals_at(match)
+    if len(numerals) != count:
+        line = " ".join(numerals[:20])
+        hint = f". If all but the first are constraints, give --constraints {len(numerals) - 1}"
+        raise ValueError(
+            f"gave {_amount(len(numerals))} ({line[:80]}) in place of {_amount(count)}"
+            + (hint if count == 1 else "")
+        )
+    try:
+        return [read_number(numeral) for numeral in numerals]
+    except ValueError as error:
+        raise ValueError(f"gave {error}") from None
+
+
+def last_match(text: str, pattern: re.Pattern[str]) -> re.Match[str]:
+    """Return a pattern's last match, or raise a ValueError that follows "the program"."""
+    last = deque(pattern.finditer(text), maxlen=1)
+    if not last:
+        raise ValueError(f"gave no match of '{pattern.pattern}'")
+    return last[0]
+
+
+def _amount(count: int) -> str:
+    return "a number" if count == 1 else f"{count:,} numbers"
+
+
+def _numerals_at(match: re.Match[str]) -> list[str]:
+    """Return a number for each of a match's groups, or else the row that it holds or leads to."""
+    text = match.string
+    if match.re.groups > 1:
+        return [_numeral_in(text, *span, True) for span in match.regs[1:] if span != (-1, -1)]
+    start = match.start(1) if match.lastindex else match.end()
+    rest = text[start:].partition("\n")[0]
+    cut = start > 0 and re.fullmatch(r"[-+.\d][.\d]", text[start - 1 : start + 1])
+    if cut or not (row := _ROW.fullmatch(rest)):
+        raise ValueError(f"gave no row of numbers at {match[0][:40] + rest[:40]!r}")
+    return split_row(row)
+
+
+def _numeral_at(match: re.Match[str]) -> str:
+    """Return the number in a match's first group, or else the one in or before which it ends."""
+    if match.lastindex:
+        return _numeral_in(match.string, *next(s for s in match.regs[1:] if s != (-1, -1)), True)
+    return _numeral_in(match.string, match.end() - 1, len(match.string), False)
+
+
+def _numeral_in(text: str, start: int, end: int, is_group: bool) -> str:
+    """Return the first number that reaches into a span, whole. A group must hold no other."""
+    if is_group:
+        start = end - len(text[start:end].lstrip())
     line_start = text.rfind("\n", 0, start + 1) + 1
     line_end = text.find("\n", line_start) % (len(text) + 1)  # The text's end if there is none.
     for token in _TOKEN.finditer(text, line_start, line_end):
         if token.end() > start:
-            several = match.lastindex and re.search(r"\d", text[token.end() : end])
+            several = is_group and re.search(r"\d", text[token.end() : end])
             if token.start() < end and not several and not _GOES_ON.match(text, token.end()):
                 return token[0]
             break
     raise ValueError(f"gave no single number at {text[line_start:line_end].strip()[:80]!r}")
-
-
-def _to_float(numeral: str) -> float:
-    if not re.fullmatch(r"[-+.\dedq]+", numeral, re.IGNORECASE):
-        return math.nan
-    return float(re.sub(r"[dDqQ]|(?<=\d)(?=[+-])", "e", numeral))

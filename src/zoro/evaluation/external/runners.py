@@ -1,5 +1,6 @@
 """Where a program's runs take place."""
 
+import logging
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -8,6 +9,7 @@ from zoro.evaluation.evaluator import Evaluator
 from zoro.evaluation.external.launch import cancel
 from zoro.evaluation.external.program import Program
 from zoro.evaluation.objective import Objective
+from zoro.evaluation.values import Returns
 from zoro.evaluation.workers import choose_evaluator, count_workers
 from zoro.extras import require
 
@@ -16,10 +18,15 @@ CONNECT_SECONDS = 10
 
 @contextmanager
 def running(
-    program: Program, workers: int, scheduler: str | None, batch_size: int | None
+    program: Program,
+    returns: Returns,
+    workers: int,
+    scheduler: str | None,
+    batch_size: int | None,
+    patience: float | None,
 ) -> Iterator[Evaluator]:
     """Evaluate a program here or on a Dask cluster, and end the runs that are left at the end."""
-    objective = Objective(program, on_error="skip")
+    objective = Objective(program, on_error="skip", returns=returns, numbered=True)
     with ExitStack() as stack:
         if scheduler is None:
             # Threads will do, since they only wait for processes.
@@ -27,6 +34,8 @@ def running(
             stack.callback(cancel, program.study)
         else:
             distributed = require("distributed", "dask")
+            stack.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.ERROR)  # Dask logs a traceback for each connection it loses.
             try:
                 pool = stack.enter_context(distributed.Client(scheduler, timeout=CONNECT_SECONDS))
             except (OSError, ValueError) as error:
@@ -34,7 +43,9 @@ def running(
 
             @stack.callback
             def cancel_everywhere() -> None:
-                with suppress(OSError):  # The cluster may be gone.
-                    pool.run(cancel, program.study, on_error="ignore")
+                if pool.status == "running":  # Otherwise the workers close, and see to it.
+                    with suppress(OSError):
+                        pool.run(cancel, program.study, on_error="ignore")
 
-        yield stack.enter_context(closing(choose_evaluator(objective, pool, batch_size)))
+        evaluator = choose_evaluator(objective, pool, batch_size, patience)
+        yield stack.enter_context(closing(evaluator))

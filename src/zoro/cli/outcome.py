@@ -1,0 +1,105 @@
+"""What `zoro run` prints and writes at its end."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.cli.assembly import Files
+from zoro.cli.console import print_json, say
+from zoro.cli.listing import in_options, print_constraints, print_facts, print_table, printable
+from zoro.driver.result import Result
+from zoro.driver.study import Study
+from zoro.evaluation.external.parameters import Parameters, write_parameters
+
+if TYPE_CHECKING:
+    from zoro.evaluation.external.pest.study import PestStudy
+
+LISTED = 30  # Of more parameters than this, only those that changed most are printed.
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A study's result in the user's terms. Those of a PEST study include its tied parameters."""
+
+    study: Study
+    result: Result
+    pest: "PestStudy | None"
+
+    def print(self, json: bool) -> None:
+        """Print the result for a person or for a program."""
+        study, result = self.study, self.result
+        factor, pull = study.program.factor, study.pull
+        fun = factor * result.get("cost", result.fun) + 0.0
+        value = fun - factor * pull(result.x) if pull else fun
+        if json:
+            print_json(self._document(fun, value))
+            return
+        print(printable(in_options(result.message)), end="\n\n")
+        facts = {"Best value": f"{value:.10g}"}
+        if study.observations is not None and result.history.size:
+            facts = {"Best phi": f"{value:.10g}, from {factor * result.history.fun[0]:.10g}"}
+        if pull:
+            facts["With --l1"] = f"{fun:.10g}"
+        print_facts(facts | {"Runs": f"{result.nfev:,} ({result.nfail:,} failed)"})
+        print()
+        self._print_parameters()
+        if study.constraints:
+            print_constraints(study.constraints, result.outputs_at_x, result.get("binding", ()))
+
+    def write(self, files: Files) -> None:
+        """Write the files of results that were asked for, if any run has succeeded."""
+        if not self.result.history.size:
+            return
+        if files.out is not None:
+            write_parameters(files.out, *self._parameters())
+        if self.pest is None:
+            return
+        from zoro.evaluation.external.pest.reports import write_par, write_rei
+
+        observations, outputs = self.pest.observations, self.result.outputs_at_x
+        if files.par is not None:
+            write_par(files.par, self.pest.parameters, self.result.x)
+        if files.rei is not None and outputs is None:
+            say(f"Warning: {files.rei} was not written: no run was made at the best point.")
+        elif files.rei is not None:
+            write_rei(files.rei, observations, observations.to_simulated(outputs))
+
+    def _parameters(self) -> tuple[Parameters, Vector]:
+        if self.pest is None:
+            return self.study.parameters, self.result.x
+        return self.pest.parameters.every, self.pest.parameters.values(self.result.x)
+
+    def _document(self, fun: float, value: float) -> dict[str, Any]:
+        study, result, (every, x) = self.study, self.result, self._parameters()
+        names = study.parameters.names
+        document = (
+            {"x": dict(zip(every.names, x.tolist(), strict=True)), "fun": fun, "value": value}
+            | {key: result[key] for key in ("nfev", "nfail", "nit", "noise", "success", "status")}
+            | {"message": in_options(result.message)}
+            | {"active": [names[index] for index in result.active]}
+        )
+        if study.observations is not None:
+            document["stderr"] = dict(zip(names, result.stderr.tolist(), strict=True))
+        if study.constraints:
+            outputs = () if result.outputs_at_x is None else result.outputs_at_x.tolist()
+            document["constraints"] = dict(zip(study.constraints, outputs, strict=False))
+            document |= {"maxcv": result.maxcv, "binding": result.get("binding", [])}
+        return document
+
+    def _print_parameters(self) -> None:
+        parameters, x = self._parameters()
+        start = parameters.start
+        if self.pest is not None:
+            start = self.pest.parameters.values(self.study.parameters.start)
+        changed = np.flatnonzero((x != start) | (x.size <= LISTED))
+        change = np.abs(x - start) / np.maximum(np.abs(x) + np.abs(start), np.finfo(float).tiny)
+        listed = np.sort(changed[np.argsort(-change[changed], kind="stable")[:LISTED]]).tolist()
+        if listed:
+            rows = [(parameters.names[i], f"{start[i]:.10g}", f"{x[i]:.10g}") for i in listed]
+            print_table(("name", "start", "best"), rows)
+        if changed.size > len(listed):
+            print(f"{changed.size - len(listed):,} more changed less. --out and --json have all.")
+        if changed.size < x.size:
+            print(f"{x.size - changed.size:,} parameters are unchanged.")

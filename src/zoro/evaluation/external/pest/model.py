@@ -1,0 +1,158 @@
+"""A run of a study's model: a private copy of its folder, the filled templates, the outputs."""
+
+import os
+import re
+import shutil
+import stat
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.evaluation.external.fields import Field
+from zoro.evaluation.external.observations import Observations
+from zoro.evaluation.external.pest.estimated import PestParameters, Prior
+from zoro.evaluation.external.pest.instructions import Instructions
+from zoro.evaluation.external.pest.paths import adapt_command, locate
+from zoro.evaluation.external.readings import PHI, read_output
+from zoro.evaluation.external.rounding import Rounding
+from zoro.evaluation.external.templates import InputFile, Slot, Template, read_verbatim
+
+
+def read_template(source: Path, place: Path, index: dict[str, int]) -> InputFile:
+    """Read a template file, in which a field is a name between two delimiters."""
+    text, codec = read_verbatim(source)
+    header = re.match(r"\ufeff?[ \t]*[pj]tf[ \t]+([^\w\s])[ \t]*(?:\r\n|\r|\n)", text, re.I)
+    if header is None:
+        raise ValueError(f"{source}, line 1: a template begins with 'ptf' and a delimiter: ptf ~")
+    mark = re.escape(header[1])
+
+    def read(match: re.Match[str]) -> Slot:
+        name = match[1].strip().lower()
+        if not match[2]:
+            raise ValueError(f"a field lacks its closing {header[1]}")
+        if name not in index:
+            raise ValueError(f"no parameter is {name[:60]!r}")
+        return Slot(name, index[name], Field(len(match[0])))
+
+    placeholder = re.compile(rf"{mark}([^{mark}\r\n]*)({mark}?)")
+    template = Template.parse(str(source), text[header.end() :], placeholder, read, first_line=2)
+    if codec[0].endswith(
+        ("le", "be")
+    ):  # The model cannot be meant to read UTF-16: PEST writes none.
+        codec = "utf-8", "replace"
+    return InputFile(template, place, codec, source.stat().st_mode & 0o777 | 0o600)
+
+
+class PestInputs:
+    """The recipe for a run of a study's model. The files in `skip` are left out of the copy."""
+
+    output: Path | None = None
+
+    def __init__(
+        self,
+        folder: Path,
+        commands: Sequence[str],
+        parameters: PestParameters,
+        files: Sequence[InputFile],
+        skip: Sequence[Path],
+    ) -> None:
+        self._folder, self._parameters, self._files = folder, parameters, files
+        slots = [slot for file in files for slot in file.template.slots]
+        self._writing = Rounding(slots)
+        untied = parameters.untied
+        place = {parameter: place for place, parameter in enumerate(untied.tolist())}
+        self.rounding = Rounding(
+            (s._replace(parameter=place[s.parameter]) for s in slots if s.parameter in place),
+            parameters.scale[untied],
+            parameters.offset[untied],
+        )
+        left_out = {*skip, Path(tempfile.gettempdir()), *(folder / file.place for file in files)}
+        self._contents = list(_contents(folder, Path(), {path.resolve() for path in left_out}))
+        lines = [adapt_command(folder, line) for line in commands]
+        script = lines[0] if len(lines) == 1 else " && ".join(f"( {line} )" for line in lines)
+        self._command = ["cmd", "/c", script] if os.name == "nt" else ["/bin/sh", "-c", script]
+        links = np.array(
+            [parameters.ratios, parameters.leaders, parameters.scale, parameters.offset]
+        )
+        self.labels: dict[str, Any] = {
+            "command": list(commands),
+            "pest": True,
+            "templates": sorted(
+                _checksum((file.template.head, file.template.slots)) for file in files
+            ),
+            "ties, scales and offsets": _checksum(links.tolist()),
+        }
+
+    def prepare(self, folder: Path, x: Vector) -> list[str]:
+        """Fill an empty folder for a run at x, and return the command to run in it."""
+        for place, is_folder in self._contents:
+            if is_folder:
+                (folder / place).mkdir()
+            elif (source := self._folder / place).is_file():
+                shutil.copy2(source, folder / place)
+                (folder / place).chmod(source.stat().st_mode | stat.S_IWUSR)
+        parameters = self._parameters
+        written = parameters.scale * parameters.values(x) + parameters.offset
+        values = self._writing.round(written).tolist()
+        for file in self._files:
+            file.write(folder, values)
+        return self._command
+
+
+class PestReading:
+    """Reads the observations by their instructions, and works out the prior information."""
+
+    factor = PHI
+
+    def __init__(
+        self,
+        observations: Observations,
+        outputs: Sequence[tuple[Instructions, Path]],
+        parameters: PestParameters,
+        prior: Prior,
+    ) -> None:
+        self._observations, self._outputs = observations, outputs
+        self._parameters, self._prior = parameters, prior
+        self._measured = observations.names[: len(observations.names) - prior.targets.size]
+        steps = [[items for _, items in instructions.steps] for instructions, _ in outputs]
+        terms = prior.factors.data.tolist(), prior.factors.indices.tolist()
+        self.labels: dict[str, Any] = {
+            "observations": observations.to_label(),
+            "instructions": _checksum(steps),
+            "prior information": _checksum(terms),
+        }
+
+    def __call__(self, folder: Path, stdout: Path, x: Vector) -> Vector:
+        found: dict[str, float] = {}
+        for instructions, place in self._outputs:
+            output = read_output(folder / locate(folder, str(place)), place)
+            found |= instructions.apply(output, place)
+        simulated = [found[name] for name in self._measured]
+        prior = self._prior(self._parameters.values(x))
+        return self._observations.to_outputs(np.concatenate([simulated, prior]))
+
+
+def _contents(folder: Path, below: Path, skip: set[Path]) -> Iterator[tuple[Path, bool]]:
+    """Yield each path in a folder, and whether it is a folder. No link is followed upward."""
+    here = (folder / below).resolve()
+    for path in sorted((folder / below).iterdir()):
+        if path.exists() and (target := path.resolve()) not in skip and target != here:
+            if not path.is_dir():
+                yield below / path.name, False
+            elif target not in here.parents:
+                yield below / path.name, True
+                yield from _contents(folder, below / path.name, skip | {here})
+
+
+def _checksum(parts: Any) -> int:
+    """Return a checksum of nested lists and tuples that does not depend on their classes' names."""
+    if isinstance(parts, Field):
+        return parts.width
+    if isinstance(parts, list | tuple):
+        parts = [part if isinstance(part, str | int | float) else _checksum(part) for part in parts]
+    return zlib.crc32(ascii(parts).encode())

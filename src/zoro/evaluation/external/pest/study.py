@@ -1,0 +1,127 @@
+"""Putting a study together from its control file, templates and instruction files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.evaluation.external.observations import Observations
+from zoro.evaluation.external.pest.control import Control, read_control
+from zoro.evaluation.external.pest.estimated import (
+    PestParameters,
+    index_names,
+    read_parameters,
+    read_prior,
+)
+from zoro.evaluation.external.pest.instructions import Instructions
+from zoro.evaluation.external.pest.model import PestInputs, PestReading, read_template
+from zoro.evaluation.external.pest.paths import locate, place_inside
+from zoro.evaluation.external.pest.sections import Line
+from zoro.evaluation.external.pest.settings import DELIMITERS, check_settings, choose_commands
+from zoro.evaluation.external.templates import InputFile
+
+
+@dataclass(frozen=True)
+class PestStudy:
+    """What a control file describes. The observations end with the prior information."""
+
+    parameters: PestParameters
+    observations: Observations
+    inputs: PestInputs
+    reading: PestReading
+    sources: set[Path]
+    """The files that were read."""
+    notes: list[str]
+    """Warnings of what is not used."""
+
+
+def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
+    """Read a study. Its runs get a copy of its folder, less the files in `skip`.
+
+    Raises:
+        ImportError: Without the `pest` extra.
+        ValueError: If a file is malformed, or asks for another problem than a calibration.
+    """
+    control, folder = read_control(path), path.parent.resolve()
+    commands, remarks = choose_commands(control)
+    notes = check_settings(control) + remarks
+    parameters = read_parameters(control)
+    prior = read_prior(control, parameters.every)
+    observations = _read_observations(control, prior.targets)
+    given, taken = _pairs(control, path, "model input"), _pairs(control, path, "model output")
+    files = _read_templates(control, given)
+    options = {name.strip(): value for name, value in control.pst.pestpp_options.items()}
+    delimiters = str(options.get(DELIMITERS, "")).strip("'\"")
+    outputs = [(Instructions.read(source, delimiters), place) for _, source, place in taken]
+    _check_all_read(control, [instructions for instructions, _ in outputs])
+    stale = [folder / place for _, place in outputs]
+    sources = {Path(entry.line.path) for entries in control.entries.values() for entry in entries}
+    return PestStudy(
+        parameters,
+        observations,
+        PestInputs(folder, commands, parameters, files, [*skip, *stale]),
+        PestReading(observations, outputs, parameters, prior),
+        {path, *sources, *(source for _, source, _ in given + taken)},
+        notes,
+    )
+
+
+def _read_observations(control: Control, targets: Vector) -> Observations:
+    entries = control.entries["observation data"] + control.entries["prior information"]
+    names = control.names("observation data") + control.names("prior information")
+    index_names(names, [entry.line for entry in entries])
+    measured, prior = control.pst.observation_data, control.pst.prior_information
+    weights = np.array([*measured["weight"], *(prior["weight"] if targets.size else ())], float)
+    if (weights < 0).any():
+        first = int(np.argmax(weights < 0))
+        raise entries[first].line.error(f"the weight of {names[first]!r} is negative.")
+    if not weights.any():
+        raise control.sections["observation data"].title.error("every weight is 0.")
+    values = np.concatenate([measured["obsval"].to_numpy(np.float64), targets])
+    groups = [entry.cells.get("obgnme", "obgnme").lower() for entry in entries]
+    return Observations(names, values, weights, groups)
+
+
+def _pairs(control: Control, path: Path, section: str) -> list[tuple[Line, Path, Path]]:
+    """Return each row's line, PEST's file, and the model's file within a run's folder."""
+    folder, pairs = path.parent.resolve(), []
+    for line, cells in control.entries[section]:
+        source = path.parent / locate(folder, cells["pest_file"])
+        if not source.is_file():
+            raise line.error(f"there is no file {source}.")
+        if (place := place_inside(folder, cells["model_file"])) is None:
+            raise line.error(
+                f"{cells['model_file']} is outside the control file's folder, so that each run "
+                "cannot have its own. Move the control file up, or the model's files in."
+            )
+        pairs.append((line, source, place))
+    return pairs
+
+
+def _read_templates(control: Control, pairs: list[tuple[Line, Path, Path]]) -> list[InputFile]:
+    names = control.names("parameter data")
+    index = {name: place for place, name in enumerate(names)}
+    files: dict[Path, InputFile] = {}
+    for line, source, place in pairs:
+        if place in files:
+            raise line.error(f"{place} is already written from another template.")
+        files[place] = read_template(source, place, index)
+    placed = {slot.name for file in files.values() for slot in file.template.slots}
+    for name, entry in zip(names, control.entries["parameter data"], strict=True):
+        if name not in placed:
+            raise entry.line.error(f"{name!r} is in no template.")
+    return list(files.values())
+
+
+def _check_all_read(control: Control, instructions: list[Instructions]) -> None:
+    """Check that each observation is read once, and nothing else is."""
+    names = control.names("observation data")
+    unread = dict(zip(names, control.entries["observation data"], strict=True))
+    for name, line in (pair for each in instructions for pair in each.observations()):
+        if unread.pop(name, None) is None:
+            cause = "is read a second time" if name in names else "is not in the observation data"
+            raise line.error(f"{name!r} {cause}.")
+    for name, entry in unread.items():
+        raise entry.line.error(f"{name!r} is in no instruction file.")

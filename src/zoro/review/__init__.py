@@ -1,0 +1,1 @@
+"""What a checkpoint says about its study, beyond the result: the fit, the effects, the runs."""
