@@ -101,6 +101,16 @@ def test_an_empty_file_is_a_new_checkpoint(tmp_path):
     assert zoro.minimize(valley, X0, max_evals=3, checkpoint=tmp_path / "run.db").nfev == 3
 
 
+@pytest.mark.parametrize("last", ["budget", "interruption"])
+def test_a_read_only_file_is_refused_before_any_query(path, last):
+    if last == "interruption":  # Then opening it has no news to write.
+        zoro.Optimizer(**OPTIONS, checkpoint=path).close()
+    path.chmod(0o444)
+    with refused(path, OSError, "read-only"):
+        zoro.minimize(pytest.fail, **OPTIONS, checkpoint=path)
+    assert zoro.load(path).nfev == 20
+
+
 def test_a_second_writer(path):
     script = "import sys, zoro; zoro.Optimizer([1.0], checkpoint=sys.argv[1])"
     with zoro.Optimizer(**OPTIONS, checkpoint=path) as first:

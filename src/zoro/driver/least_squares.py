@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from zoro.driver.keywords import checking_keywords
 from zoro.driver.loop import run_to_end
-from zoro.driver.opening import Seed
+from zoro.driver.optimizer import Seed
 from zoro.driver.result import Result
 from zoro.driver.sides import as_sides
 from zoro.proximal import Regularizer

@@ -7,7 +7,6 @@ from typing import Any
 from zoro.arrays import Indices
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.limits import Limits, read_count, read_number
-from zoro.driver.optimizer import Optimizer
 from zoro.driver.problem import Problem
 from zoro.driver.progress import showing_progress
 from zoro.driver.result import Result
@@ -45,7 +44,7 @@ def run_to_end(arguments: dict[str, Any]) -> Result:
 
 
 def drive(
-    run: Run | Optimizer,
+    run: Run,
     evaluator: Evaluator,
     *,
     progress: bool,
@@ -57,7 +56,6 @@ def drive(
     The progress bar shows `sign` times the value. `on_failure` hears of each skipped error before
     it is told.
     """
-    run = run._run if isinstance(run, Optimizer) else run
 
     def tell(ids: Indices, outcome: Outcome) -> None:
         if (reason := outcome[1]) is not None and on_failure is not None:

@@ -8,14 +8,12 @@ from numpy.typing import ArrayLike
 
 from zoro.constraints import ConstraintsLike
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.loop import drive, run_to_end
-from zoro.driver.opening import Seed
+from zoro.driver.loop import run_to_end
+from zoro.driver.optimizer import Seed
 from zoro.driver.result import Result
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer
 from zoro.space import BoundsLike
-
-__all__ = ["drive", "minimize"]
 
 
 @checking_keywords

@@ -1,7 +1,6 @@
 """Beginning a search, or taking one up from a checkpoint."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,6 @@ from zoro.driver.warm import checksum, read_evaluated
 from zoro.methods.base import Method
 from zoro.notices import warn
 
-Seed: TypeAlias = (
-    int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
-)
-
 
 def open_search(
     problem: Problem,
@@ -32,7 +27,7 @@ def open_search(
     noise: float | None = None,
     tol: float | None = None,
     evaluated: Any = None,
-    rng: Seed | None = None,
+    rng: Any = None,
     batch_size: int | None = None,
 ) -> tuple[Record, Search, str | None]:
     """Return the record, the search, and what the user should know about a resumed one."""
@@ -66,7 +61,7 @@ def open_search(
     return record, search, notice
 
 
-def _draw_seed(rng: Seed | None) -> list[int]:
+def _draw_seed(rng: Any) -> list[int]:
     """Reduce any source of randomness to two integers, which a checkpoint can store."""
     try:
         return np.random.default_rng(rng).integers(2**63, size=2).tolist()

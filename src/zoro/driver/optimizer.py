@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,6 @@ from zoro.constraints import ConstraintsLike
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.keywords import checking_keywords
 from zoro.driver.limits import Limits
-from zoro.driver.opening import Seed
 from zoro.driver.problem import Problem
 from zoro.driver.result import Result
 from zoro.driver.run import Run
@@ -24,7 +23,9 @@ from zoro.methods.base import Method
 from zoro.proximal import Regularizer
 from zoro.space import BoundsLike, Space
 
-__all__ = ["Optimizer", "Seed"]
+Seed: TypeAlias = (
+    int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+)
 
 
 class Optimizer:
@@ -47,7 +48,7 @@ class Optimizer:
     @checking_keywords
     def __init__(
         self,
-        x0: ArrayLike | Problem,
+        x0: ArrayLike,
         *,
         method: str | Method = "auto",
         bounds: BoundsLike = None,
@@ -64,22 +65,16 @@ class Optimizer:
         evaluated: tuple[ArrayLike, Any] | None = None,
         rng: Seed | None = None,
         batch_size: int | None = None,
-        checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
         callback: Callable[..., object] | None = None,
     ) -> None:
-        if isinstance(x0, Problem):
-            problem = x0
-        else:
-            bounds = as_sides(bounds, x0) if residuals else bounds
-            with single_threaded:
-                space = Space(x0, bounds, regularizer, x_scale, log_scale)
-            problem = Problem(space, constraints, residuals)
-        if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
-            checkpoint = Checkpoint(checkpoint)
+        bounds = as_sides(bounds, x0) if residuals else bounds
+        with single_threaded:
+            space = Space(x0, bounds, regularizer, x_scale, log_scale)
         self._run = Run(
-            problem,
+            Problem(space, constraints, residuals),
             Limits(max_evals, max_time, target),
-            checkpoint,
+            None if checkpoint is None else Checkpoint(checkpoint),
             callback,
             method=method,
             noise=noise,

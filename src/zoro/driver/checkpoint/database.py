@@ -115,6 +115,12 @@ def read_tables(path: Path) -> Contents | None:
         raise damaged(path, "a row is missing or malformed") from None
 
 
+def check_writable(path: Path) -> None:
+    """Refuse a file that is marked as read-only, even for a user who could override that."""
+    if path.exists() and not path.stat().st_mode & 0o222:
+        raise PermissionError(errno.EACCES, "The checkpoint is read-only", str(path))
+
+
 def last_writer(connection: "Connection") -> str | None:
     """Return the mark of the run that wrote last, or None if the database is empty."""
     if connection.execute("PRAGMA application_id").fetchone() == (0,):

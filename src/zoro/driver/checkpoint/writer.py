@@ -161,6 +161,7 @@ class Checkpoint:
             self._lock = None
 
     def _commit(self, tables: Tables) -> None:
+        database.check_writable(self.path)
         self._lock = self._lock or Lock(self.path)
         writer = self._stored.writer
         mode = "rwc" if writer is None else "rw"
