@@ -10,7 +10,7 @@ from typing import Any
 from zoro.evaluation.batch import Batch
 from zoro.evaluation.evaluator import Tell
 from zoro.evaluation.objective import Objective, Outcome
-from zoro.evaluation.pools import Attempt, Call, ExecutorEvaluator
+from zoro.evaluation.pools import Call, ExecutorEvaluator, Submission
 from zoro.notices import warn
 
 POLL_SECONDS = 1.0  # How often a quiet cluster is asked whether it still has workers.
@@ -90,8 +90,8 @@ class DaskEvaluator(ExecutorEvaluator):
     ) -> None:
         self._client, self._least, self._tasks = client, least, ReleasingExecutor(client)
         self._had_workers, self._alive = False, time.monotonic()
-        self._suspects: list[Attempt] = []
-        self._alone: Attempt | None = None
+        self._suspects: list[Submission] = []
+        self._alone: Submission | None = None
         self._isolating = False
         super().__init__(objective, self._tasks, max(least, self._threads()), patience)
 
@@ -106,17 +106,17 @@ class DaskEvaluator(ExecutorEvaluator):
     def _room(self) -> int:
         return 0 if self._isolating else super()._room()
 
-    def _time_left(self, awaited: list[Attempt]) -> float:
+    def _time_left(self, awaited: list[Submission]) -> float:
         return math.inf if self._isolating else super()._time_left(awaited)
 
-    def _start(self, attempt: Attempt, missed: bool) -> None:
-        self._alone = None if self._running else attempt
-        super()._start(attempt, missed)
+    def _start(self, submission: Submission, missed: bool) -> None:
+        self._alone = None if self._running else submission
+        super()._start(submission, missed)
 
-    def _after_crash(self, attempt: Attempt, cause: BaseException | None) -> Outcome | None:
-        if attempt is self._alone:
-            return super()._after_crash(attempt, cause)
-        self._suspects.append(attempt)
+    def _after_crash(self, submission: Submission, cause: BaseException | None) -> Outcome | None:
+        if submission is self._alone:
+            return super()._after_crash(submission, cause)
+        self._suspects.append(submission)
         self._isolating = True
         return None
 

@@ -1,7 +1,6 @@
 """Evaluation on a pool that hands over each value as it comes."""
 
 import math
-import statistics
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -9,6 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TypeAlias
+
+import numpy as np
 
 from zoro.evaluation.batch import Batch
 from zoro.evaluation.evaluator import Evaluator, Job, Tell
@@ -25,7 +26,7 @@ class CrashError(RuntimeError):
 
 
 @dataclass
-class Attempt:
+class Submission:
     """A job under way."""
 
     job: Job
@@ -49,7 +50,7 @@ class PoolEvaluator(Evaluator):
         super().__init__(objective, size)
         self._patience = patience or math.inf
         self._full, self._light = pack(objective)
-        self._running: dict[Call, Attempt] = {}
+        self._running: dict[Call, Submission] = {}
         self._times: deque[float] = deque(maxlen=TIMED)
         self._errors: list[Exception] = []  # Raised last, so that the other calls' values are kept.
 
@@ -57,17 +58,17 @@ class PoolEvaluator(Evaluator):
         jobs, unstarted = self.jobs(batch, lambda: False), len(batch)
         while True:
             for job in islice(jobs, 0 if self._errors or stopped() else self._room()):
-                self._start(Attempt(job), missed=False)
+                self._start(Submission(job), missed=False)
                 unstarted -= job[0].size
-            awaited = [attempt for attempt in self._running.values() if not attempt.late]
+            awaited = [submission for submission in self._running.values() if not submission.late]
             if self._errors or not len(batch) or (not awaited and (not unstarted or stopped())):
                 break
-            ids = [query for attempt in awaited for query in attempt.job[0].tolist()]
+            ids = [query for submission in awaited for query in submission.job[0].tolist()]
             may_leave = not unstarted and len(ids) <= batch.spare and not stopped()
             seconds = self._time_left(awaited) if may_leave else math.inf
             if not self._collect_finished(tell, max(seconds, 0)) and seconds <= 0:
-                for attempt in awaited:
-                    attempt.late = True
+                for submission in awaited:
+                    submission.late = True
                 return ids
         if self._errors or not len(batch):  # It is empty if stragglers hold the budget's rest.
             self.finish(tell)
@@ -87,49 +88,49 @@ class PoolEvaluator(Evaluator):
         """Return how many more calls may start now."""
         return max(self.size - len(self._running), 0)
 
-    def _time_left(self, awaited: list[Attempt]) -> float:
+    def _time_left(self, awaited: list[Submission]) -> float:
         """Return the seconds until each of these calls has outlasted the patience."""
         if not self._times or self._patience == math.inf:
             return math.inf
-        allowed = self._patience * statistics.median(self._times)
-        return max(attempt.began for attempt in awaited) + allowed - time.monotonic()
+        allowed = self._patience * float(np.median(self._times))
+        return max(submission.began for submission in awaited) + allowed - time.monotonic()
 
     def _collect_finished(self, tell: Tell, seconds: float) -> bool:
         """Wait up to `seconds` for calls to end, tell their outcomes, and say if any did."""
         finished, now = list(self._wait(seconds)), time.monotonic()
         for call in finished:
-            attempt = self._running.pop(call)
+            submission = self._running.pop(call)
             try:
-                if (outcome := self._collect(call, attempt)) is not None:
+                if (outcome := self._collect(call, submission)) is not None:
                     if not all(math.isnan(value) for value, _ in outcome[0]):
-                        self._times.append(now - attempt.began)
-                    tell(attempt.job[0], outcome)
+                        self._times.append(now - submission.began)
+                    tell(submission.job[0], outcome)
             except Exception as error:
                 self._errors.append(error)
         return bool(finished)
 
-    def _collect(self, call: Call, attempt: Attempt) -> Outcome | None:
+    def _collect(self, call: Call, submission: Submission) -> Outcome | None:
         """Return a finished call's outcome, or start it again."""
         if self._settle(call):
-            attempt.crashes += 1
-            return self._after_crash(attempt, call.exception())
+            submission.crashes += 1
+            return self._after_crash(submission, call.exception())
         if (outcome := call.result()) is None:
-            self._start(attempt, missed=True)
+            self._start(submission, missed=True)
         return outcome
 
-    def _after_crash(self, attempt: Attempt, cause: BaseException | None) -> Outcome | None:
+    def _after_crash(self, submission: Submission, cause: BaseException | None) -> Outcome | None:
         """Try a query again, or give it up."""
-        if attempt.crashes < self.attempts:
-            self._start(attempt, missed=True)
+        if submission.crashes < self.attempts:
+            self._start(submission, missed=True)
             return None
-        ids = attempt.job[0]
+        ids = submission.job[0]
         crash = CrashError(f"Query {ids[0]} ended its worker process each time it was tried.")
         crash.__cause__ = cause
         return self.objective.fail(crash, ids.size)
 
-    def _start(self, attempt: Attempt, missed: bool) -> None:
-        attempt.began = time.monotonic()
-        self._running[self._submit(attempt.job, missed)] = attempt
+    def _start(self, submission: Submission, missed: bool) -> None:
+        submission.began = time.monotonic()
+        self._running[self._submit(submission.job, missed)] = submission
 
     def _wait(self, seconds: float) -> Iterable[Call]:
         """Return the calls that have ended, once one has or the time is up."""
