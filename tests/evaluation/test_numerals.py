@@ -28,6 +28,7 @@ def read(text, pattern=None):
         ("banner\r\n2.5\r\nbye\r\n", 2.5),
         ("10%\r100%\r+3.\n", 3.0),
         ("\ufeff4", 4.0),
+        ("7\n\x1b[1;32m2.5\x1b[0m\n", 2.5),
     ],
 )
 def test_the_last_line_that_is_a_number(text, value):

@@ -86,6 +86,7 @@ def test_a_wrong_table_is_refused_with_its_line(read, text, message):
         "row name time observed simulated\n---\n1 h1 0 9 1.5\n2 other 0 9 9\n3 q:3 0 9 300\n"
         '4 "Well 2" 0 9 -2\n',
         "| name | sd | value |\n|---|---|---|\n| h1 | 9 | 1.5 |\n|Well 2|9|-2|\n|q:3|9|300|",
+        "value,name\n1.5,h1\n-2,Well 2\n300,q:3\n",
         "banner\ntime,q:3,h1,Well 2\n0,300,1.5,-2\ndone\n",
         "200\nresults:\n*****\n1.5\n\n-2\n300\n*****\ndone\n",
         "1.5 -2\n300",

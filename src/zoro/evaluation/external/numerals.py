@@ -1,10 +1,11 @@
 """Numbers as programs read and print them."""
 
-import codecs
 import math
 import re
 from collections import deque
 from collections.abc import Iterator
+
+from zoro.tables import decode
 
 _NUMBER = r"""(?>[+-]?(?:
     \d\.\#(?:inf|ind|qnan|snan)\d*              # Old Windows runtimes.
@@ -36,9 +37,8 @@ def write_number(number: float) -> str:
 
 
 def decode_output(output: bytes) -> str:
-    """Return what a program wrote as text, with plain line ends and minus signs."""
-    wide = output.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = output.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    """Return what a program wrote as text: without colours, with plain line ends and signs."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", decode(output)[0])
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")
 
 

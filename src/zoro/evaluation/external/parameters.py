@@ -2,8 +2,6 @@
 
 import csv
 import math
-import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,13 +9,11 @@ import numpy as np
 
 from zoro.arrays import Mask, Vector
 from zoro.evaluation.external.parameter_columns import OPTIONAL, find_columns, read_row
+from zoro.evaluation.external.saving import ACTIVE, as_text, replacing
 from zoro.space import MAX_VARIABLES, Space
 from zoro.tables import Limit, Table, read_table
 
 VARIABLES = Limit(f"{MAX_VARIABLES:,} variables (10 million)", cells=MAX_VARIABLES)
-
-# A spreadsheet would run such a name, and a reader skip it. An apostrophe before it prevents both.
-_ACTIVE = re.compile(r"'*[-=+@#`]")
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ def read_parameters(path: Path) -> tuple[Parameters, list[str]]:
     numbers = []
     for row in rows:
         name = row.cell(columns["name"])
-        name = name[1:] if name.startswith("'") and _ACTIVE.match(name) else name
+        name = name[1:] if name.startswith("'") and ACTIVE.match(name) else name
         if not name:
             raise table.error(row, "the name is empty.")
         if lines.setdefault(name, row.line) != row.line:
@@ -102,21 +98,11 @@ def write_parameters(path: Path, parameters: Parameters, x: Vector) -> None:
     }
     if parameters.log.any():
         columns["log"] = parameters.log
-    special = path.exists() and not path.is_file()  # Such as /dev/stdout.
-    path = path if special else path.resolve()
-    draft = path if special else path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["name", *columns])
-            for name, *row in zip(parameters.names, *columns.values(), strict=True):
-                cells = [_spell(value) for value in row]
-                writer.writerow([f"'{name}" if _ACTIVE.match(name) else name, *cells])
-        if not special:
-            draft.replace(path)
-    finally:
-        if not special:
-            draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["name", *columns])
+        for name, *row in zip(parameters.names, *columns.values(), strict=True):
+            writer.writerow([as_text(name), *map(_spell, row)])
 
 
 def _spell(value: np.float64 | np.bool_) -> str:

@@ -108,8 +108,8 @@ def _in_row(cells: Sequence[str], headings: list[str], names: _Names) -> tuple[s
     """Return a row's name and numeral: the one under a known heading, or else its only one."""
     for place, cell in enumerate(cells):
         if name := names.find(cell):
-            column = next((headings.index(word) for word in VALUE_HEADINGS if word in headings), 0)
-            if column > place and len(cells) == len(headings):
+            column = next((headings.index(w) for w in VALUE_HEADINGS if w in headings), place)
+            if column != place and len(cells) == len(headings):
                 return (name, cells[column]) if is_numeral(cells[column]) else None
             after = cells[place + 1 :]
             if not (after and is_numeral(after[0])):
