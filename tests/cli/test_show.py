@@ -64,7 +64,7 @@ def test_a_fit_of_the_library_shows_its_cost_and_its_residuals(command):
 
 
 def test_a_checkpoint_without_points_still_lists_its_values(command):
-    shutil.copy(Path(__file__).parents[1] / "driver" / "version1.db", "old.db")
+    shutil.copy(Path(__file__).parents[1] / "driver/formats/1-auto.db", "old.db")
     assert "does not have the points" in command("show old.db --runs c.csv --plot c.png").err
     values = np.genfromtxt("c.csv", delimiter=",", skip_header=1, usecols=1)
     np.testing.assert_array_equal(values, zoro.load("old.db").evaluations)

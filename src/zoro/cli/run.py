@@ -17,7 +17,7 @@ from zoro.cli.console import explain, refusing, say
 from zoro.cli.listing import in_options
 from zoro.cli.outcome import Findings
 from zoro.driver.limits import Limits, read_number
-from zoro.driver.study import StartError, has_failed, optimize_program
+from zoro.driver.study import StartError, explain_failure, optimize_program
 from zoro.evaluation.external.runners import running
 from zoro.methods import METHODS
 
@@ -164,6 +164,8 @@ def run(
         if scheduler is not None and workers != 1:
             raise ValueError("Give --workers or --scheduler, not both: a cluster has its workers.")
         patience = read_number("--patience", patience, least=1)
+        if pest and out and not par and out.suffix.lower() == ".par":
+            out, par = None, out
         files = Files(checkpoint, out, par, rei, keep)
         given = Wrapping(
             command, params, x0, template, copy, output_file, pattern, observed, constraints,
@@ -195,11 +197,8 @@ def run(
                 status = EXIT_INTERRUPTED if interrupted else EXIT_FAILED
                 cause = "Interrupted." if interrupted else f"Stopped by an error: {explain(error)}"
                 result.message = f"{cause} {_how_to_resume(checkpoint, None if pest else out)}"
-            if not status and has_failed(result, study.parameters):
-                status = EXIT_FAILED
-                if result.nfail:
-                    counted = f"{result.nfail:,} of {result.nfev:,} runs failed."
-                    result.message = f"{counted} {result.message}"
+            if not status and (failure := explain_failure(result, study.parameters)):
+                status, result.success, result.message = EXIT_FAILED, False, failure
             if status and (json or not sys.stdout.isatty()):  # Otherwise it is about to be seen.
                 say(in_options(result.message))
             findings = Findings(study, result, pest_study)

@@ -80,7 +80,7 @@ def optimize_program(
     run = Run(
         problem,
         limits,
-        checkpoint and Checkpoint(checkpoint, evaluator.size, program.labels),
+        None if checkpoint is None else Checkpoint(checkpoint, evaluator.size, program.labels),
         batch_size=batch_size or (evaluator.size if checkpoint is None else None),
         **options,
     )
@@ -99,13 +99,16 @@ def optimize_program(
         raise
 
 
-def has_failed(result: Result, parameters: Parameters) -> bool:
-    """Return whether a study has no answer to give, even if it ended at one of the user's limits.
+def explain_failure(result: Result, parameters: Parameters) -> str | None:
+    """Return why a study has no answer to give, even if it ended at one of the user's limits.
 
-    So it is if its runs kept failing, if it found no feasible point, or if most runs failed and x
-    has not moved.
+    So it is if its runs kept failing, if the search for a feasible point was given up, or if most
+    runs failed and x has not moved.
     """
+    counted = f"{result.nfail:,} of {result.nfev:,} runs failed"
     if result.status in (Status.FAILED, Status.INFEASIBLE):
-        return True
+        return f"{counted}. {result.message}" if result.nfail else result.message
     stuck = np.array_equal(result.x, parameters.start) and 2 * result.nfail > result.nfev
-    return stuck and result.status != Status.TARGET
+    if stuck and result.status != Status.TARGET:
+        return f"{counted}, and no better point was found. Repair the program to go on."
+    return None

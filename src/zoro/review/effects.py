@@ -29,8 +29,8 @@ def fitted_effects(
 ) -> Vector:
     """Return by how much the value changes if a variable alone moves from `best`, up or down.
 
-    Polynomials in the `chosen` variables are fitted to the latest queries, and the one with the best
-    BIC is asked. The effect is NaN for any other variable, and if it is below its standard error.
+    Of several models in the `chosen` variables, fitted to the latest queries, that with the best
+    BIC is used. The effect is NaN for any other variable, and if it is below its standard error.
     """
     effects = np.full(best.size, np.nan)
     chosen = chosen[: MAX_TERMS // 2]

@@ -68,6 +68,23 @@ def test_files_may_come_from_windows(case, encoding):
     assert run_once(case) == pytest.approx(residuals_at_start())
 
 
+def test_links_are_copied_as_what_they_lead_to(case):
+    folder = case.parent
+    (folder / "tools").rename(folder.parent / "elsewhere")
+    (folder / "tools").symlink_to(folder.parent / "elsewhere")
+    (folder / "tools/back").symlink_to(folder)
+    (folder / "nowhere").symlink_to(folder / "absent")
+    (folder / "In/deck.dat").symlink_to(folder / "tools/model.awk")
+    assert run_once(case) == pytest.approx(residuals_at_start())
+
+
+@pytest.mark.parametrize("line", ["awk '/tools/ { print }' /x/ a/b", "~/bin/mf $HOME/x 2>&1"])
+def test_what_is_no_path_here_reaches_the_shell_as_it_is(case, line):
+    edit(case, COMMAND, line)
+    (run := case.parent.with_name("run")).mkdir()
+    assert read_study(case).inputs.prepare(run, np.ones(3))[-1] == line
+
+
 def test_a_stale_output_is_never_read(case):
     edit(case, COMMAND, "true")
     with pytest.raises(ProgramError, match=r"wrote no file out\.txt"):

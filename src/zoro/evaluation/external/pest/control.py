@@ -6,9 +6,11 @@ Fortran's 1.0D-3 or a name that contains "tied".
 """
 
 import csv
+import io
 import re
 import tempfile
 import warnings
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,8 +47,8 @@ def read_control(path: Path) -> Control:
         ImportError: Without the `pest` extra.
         ValueError: If a file is malformed. The message has its line.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pyEMU warns of settings that zoro does not use.
+    # pyEMU warns, and prints, of settings that zoro does not use.
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
         pyemu = require("pyemu", "pest")
         sections, options = read_sections(path)
         known = pyemu.pst_utils.pst_config

@@ -72,7 +72,8 @@ class PestInputs:
             parameters.offset[untied],
         )
         left_out = {*skip, Path(tempfile.gettempdir()), *(folder / file.place for file in files)}
-        self._contents = list(_contents(folder, Path(), {path.resolve() for path in left_out}))
+        left_out = {path.parent.resolve() / path.name for path in left_out}
+        self._contents = list(_contents(folder, Path(), left_out))
         lines = [adapt_command(folder, line) for line in commands]
         script = lines[0] if len(lines) == 1 else " && ".join(f"( {line} )" for line in lines)
         self._command = ["cmd", "/c", script] if os.name == "nt" else ["/bin/sh", "-c", script]
@@ -141,12 +142,13 @@ def _contents(folder: Path, below: Path, skip: set[Path]) -> Iterator[tuple[Path
     """Yield each path in a folder, and whether it is a folder. No link is followed upward."""
     here = (folder / below).resolve()
     for path in sorted((folder / below).iterdir()):
-        if path.exists() and (target := path.resolve()) not in skip and target != here:
-            if not path.is_dir():
-                yield below / path.name, False
-            elif target not in here.parents:
-                yield below / path.name, True
-                yield from _contents(folder, below / path.name, skip | {here})
+        if here / path.name in skip or not path.exists():
+            continue
+        if not path.is_dir():
+            yield below / path.name, False
+        elif path.resolve() not in {here, *here.parents, *skip}:
+            yield below / path.name, True
+            yield from _contents(folder, below / path.name, skip | {here})
 
 
 def _checksum(parts: Any) -> int:

@@ -6,7 +6,7 @@ import shlex
 import shutil
 from pathlib import Path, PureWindowsPath
 
-_WORD = re.compile(r"""(?:"[^"]*"|[^\s<>|&;()"'])+""")
+_WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|[^\s<>|&;()"'])+""")
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -42,13 +42,13 @@ def adapt_command(folder: Path, line: str) -> str:
     def adapt(match: re.Match[str]) -> str:
         word = match[0].replace('"', "")
         is_program = not line[: match.start()].strip()
-        if not re.search(r"[\\/]", word) and not (is_program and not shutil.which(word)):
+        is_path = re.search(r"[\\/]", word) or (is_program and not shutil.which(word))
+        if not is_path or re.search(r"['$`*?~]", word):  # The latter are for the shell to read.
             return match[0]
-        path = locate(folder, word)
-        is_new_file = len(path.parts) > 1 and os.path.isdir(folder / path.parent)  # noqa: PTH112
-        if not (os.path.lexists(folder / path) or is_new_file) or re.search(r"[$`*?~]", word):
+        path, inside = locate(folder, word), place_inside(folder, word)
+        is_new = inside and len(path.parts) > 1 and os.path.isdir(folder / path.parent)  # noqa: PTH112
+        if not (is_new or os.path.lexists(folder / path)):
             return match[0]
-        inside = place_inside(folder, word)
         adapted = f".{os.sep}{inside}" if inside else os.path.normpath(folder / path)
         if adapted == str(folder):
             adapted = "."

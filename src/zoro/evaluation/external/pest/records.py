@@ -61,9 +61,8 @@ def _inline(name: str, line: Line) -> Entry:
         raise line.error(f"{least} entries are needed ({listed}), but there are {len(words)}.")
     if name == "prior information":
         words[1:-2] = [" ".join(words[1:-2])]
-    elif len(words) > len(columns):
-        hint = " Put a path with spaces in quotes." if "pest_file" in columns else ""
-        raise line.error(f"there are {len(words)} entries, but only {len(columns)} belong.{hint}")
+    elif len(words) > 2 and "pest_file" in columns:
+        raise line.error("there are more than two paths. Put one that has spaces in quotes.")
     cells = dict(zip(columns, words, strict=False))
     for column in (column for column in cells if column in NUMERIC):
         try:

@@ -15,7 +15,7 @@ OF_THE_SOLVER = ("parameter groups", "singular value decomposition", "lsqr", "sv
                  "automatic user intervention", "sensitivity reuse", "derivatives command line",
                  "regularisation", "regularization", "predictive analysis", "pareto")  # fmt: skip
 
-_COMMENT = re.compile(r"""^\s*(?:~|\+\+\s*#).*|(?:^|\s)#(?=(?:[^"]*"[^"]*")*[^"]*$).*""")
+_COMMENT = re.compile(r"""^\s*(?:~(?!/)|\+\+\s*#).*|(?:^|\s)#(?=(?:[^"]*"[^"]*")*[^"]*$).*""")
 
 
 class Line(NamedTuple):
