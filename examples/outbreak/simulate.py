@@ -1,23 +1,19 @@
-"""Simulate influenza in a closed school, and print the misfit to the observed cases.
+"""Simulate influenza in a closed school, and print how many pupils are in bed on each day.
 
-Usage: python simulate.py MODEL_FILE
+Usage: python simulate.py DECK
 
-Pupils go from susceptible to infectious to in bed to recovered. The program knows nothing of zoro.
+The deck's second line has six fields of ten characters. Pupils go from susceptible to infectious to
+in bed to recovered. The program knows nothing of zoro, nor of the observations.
 """
 
-import configparser
-import csv
-import math
 import sys
 from pathlib import Path
 
 STEPS_PER_DAY = 20
 
 
-def simulate(model, days):
+def simulate(days, pupils, first_cases, contacts, days_infectious, days_in_bed):
     """Yield the number of pupils in bed on each day, by the classical Runge-Kutta method."""
-    pupils, contacts = model.getfloat("pupils"), model.getfloat("contacts_per_day")
-    days_infectious, days_in_bed = model.getfloat("days_infectious"), model.getfloat("days_in_bed")
 
     def rates(susceptible, infectious, in_bed):
         infections = contacts * susceptible * infectious / pupils
@@ -27,9 +23,8 @@ def simulate(model, days):
     def moved(state, slope, time):
         return [amount + time * rate for amount, rate in zip(state, slope, strict=True)]
 
-    first_cases, h = model.getfloat("first_cases"), 1 / STEPS_PER_DAY
-    state = [pupils - first_cases, first_cases, 0.0]
-    for _ in range(days):
+    state, h = [pupils - first_cases, first_cases, 0.0], 1 / STEPS_PER_DAY
+    for _ in range(int(days)):
         for _ in range(STEPS_PER_DAY):
             k1 = rates(*state)
             k2 = rates(*moved(state, k1, h / 2))
@@ -40,17 +35,12 @@ def simulate(model, days):
         yield state[2]
 
 
-def main(model_file):
-    settings = configparser.ConfigParser()
-    settings.read_string(Path(model_file).read_text())
-    model = settings["model"]
-    with Path(model["observations"]).open() as file:
-        observed = [float(row["in_bed"]) for row in csv.DictReader(file)]
-    simulated = list(simulate(model, len(observed)))
-    print("day  observed  simulated")
-    for day, (seen, computed) in enumerate(zip(observed, simulated, strict=True), 1):
-        print(f"{day:3}  {seen:8.0f}  {computed:9.1f}")
-    print(f"RMS misfit = {math.dist(observed, simulated) / math.sqrt(len(observed)):.9E} pupils")
+def main(deck):
+    card = Path(deck).read_text().splitlines()[1]
+    fields = [float(card[start : start + 10]) for start in range(0, 60, 10)]
+    print("SCHOOL OUTBREAK MODEL\n\nwhen           in bed")
+    for day, in_bed in enumerate(simulate(*fields), 1):
+        print(f"day{day:<2}  {in_bed:14.7E}")
 
 
 if __name__ == "__main__":

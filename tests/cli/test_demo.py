@@ -23,6 +23,15 @@ def test_the_demo_finds_its_variables_for_less_than_one_gradient(run, tmp_path):
     assert (tmp_path / "zoro-demo.png").exists()
 
 
+def test_the_calibration_finds_its_parameters_for_less_than_one_jacobian(run, tmp_path):
+    found = json.loads(run("--calibrate --json").stdout)
+    assert found["success"]
+    assert found["nfev"] < found["finite_difference_cost"] / 3
+    assert found["final_error"] < 0.01 < found["start_error"] / 10
+    assert "Queries used      5 " in run("--calibrate --max-evals 5 --plot short.svg").stdout
+    assert (tmp_path / "short.svg").exists()
+
+
 def test_a_run_that_is_cut_short_says_so(run, tmp_path):
     report = run("--max-evals 5 --plot short.svg").stdout
     assert "5 (one finite-difference gradient takes 10,001)" in report

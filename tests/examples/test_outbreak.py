@@ -15,34 +15,32 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "outbreak"
 def residuals(x):
     """The example's model, solved by SciPy."""
     first, contacts, infectious, in_bed = x
-    days, observed = np.loadtxt(EXAMPLE / "observed.csv", delimiter=",", skiprows=1).T
+    observed, sd = np.loadtxt(EXAMPLE / "observed.csv", delimiter=",", skiprows=1, usecols=(1, 2)).T
 
     def rates(y, _):
         infections = contacts * y[0] * y[1] / 763
         return -infections, infections - y[1] / infectious, y[1] / infectious - y[2] / in_bed
 
-    states = integrate.odeint(rates, [763 - first, first, 0], [0, *days], rtol=1e-10)
-    return (states[1:, 2] - observed) / np.sqrt(days.size)
+    states = integrate.odeint(rates, [763 - first, first, 0], np.arange(15), rtol=1e-10)
+    return (states[1:, 2] - observed) / sd
 
 
-def test_the_readmes_command_fits_as_well_as_least_squares(tmp_path):
+def test_the_readmes_command_ends_by_itself_at_the_fit_of_scipy(tmp_path):
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.db"))
     lines = (EXAMPLE / "README.md").read_text().splitlines()
     words = shlex.split(next(line for line in lines if line.startswith("zoro run")))
     words = [sys.executable if word == "python" else word for word in words[2:]]
     start, *bounds = np.loadtxt(
-        EXAMPLE / "params.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3)
+        EXAMPLE / "params.csv", delimiter=",", skiprows=2, usecols=(1, 2, 3)
     ).T
-    least = np.linalg.norm(optimize.least_squares(residuals, start, bounds=bounds).fun)
+    least = 2 * optimize.least_squares(residuals, start, bounds=bounds).cost
 
     zoro = [sys.executable, "-c", "from zoro.cli import main; main()"]
     run = subprocess.run(
-        [*zoro, "run", "--json", f"--target={1.01 * least}", *words],
-        cwd=tmp_path,
-        capture_output=True,
-        check=True,
+        [*zoro, "run", "--json", *words], cwd=tmp_path, capture_output=True, check=True
     )
     result = json.loads(run.stdout)
-    assert result["fun"] <= 1.01 * least
-    misfit = np.linalg.norm(residuals(result["x"].values()))
-    assert result["fun"] == pytest.approx(misfit, rel=1e-3)
+    assert (result["success"], result["x"].pop("pupils")) == (True, 763)
+    assert result["nfev"] < 200
+    assert result["fun"] == pytest.approx(least, rel=1e-3)
+    assert result["fun"] == pytest.approx(np.sum(residuals(result["x"].values()) ** 2), rel=1e-3)

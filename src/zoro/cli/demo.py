@@ -8,9 +8,11 @@ import numpy as np
 from typer import Option
 
 from zoro.arrays import Vector
+from zoro.cli import demo_fit
 from zoro.cli.console import print_json, refusing
 from zoro.driver.minimize import minimize
 from zoro.methods import METHODS, resolve_method
+from zoro.methods.base import Method
 from zoro.plot import convergence
 from zoro.plot.figures import check_path, save
 
@@ -42,6 +44,9 @@ def demo(
     plot: Annotated[
         Path, Option(metavar="IMAGE", help="Where to save the convergence plot.")
     ] = Path("zoro-demo.png"),
+    calibrate: Annotated[
+        bool, Option("--calibrate", help="Instead, fit 1,000 parameters to 1,000 measurements.")
+    ] = False,
     json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Minimize a built-in noisy black box with 10,000 variables.
@@ -51,16 +56,29 @@ def demo(
     """
     with refusing():
         check_path(plot)
-        settings = resolve_method(method)
-        box_rng, run_rng = np.random.default_rng(seed).spawn(2)
-        box, x0 = BlackBox(box_rng), np.zeros(SIZE)
-        print(f"Minimizing a black box of {SIZE:,} variables with noise ±{NOISE}.", file=sys.stderr)
-        result = minimize(box, x0, method=settings, max_evals=max_evals, rng=run_rng, progress=True)
-        figure = convergence({settings.name: result}, title=f"A black box of {SIZE:,} variables")
-        figure.axes[0].axhline(NOISE, color="grey", linestyle=":", label="noise")
-        figure.axes[0].legend(frameon=False)
-        save(figure, plot)
-    summary = {
+        if calibrate and method != "auto":
+            raise ValueError("--calibrate has a method of its own. Leave out --method.")
+        if calibrate:
+            print(f"Calibrating the {demo_fit.SECTIONS:,} heat losses of a pipe.", file=sys.stderr)
+            summary = demo_fit.calibrate(max_evals, seed, plot)
+        else:
+            summary = _minimize(resolve_method(method), max_evals, seed, plot)
+    if json:
+        print_json(summary)
+    else:
+        print(demo_fit.report(summary) if calibrate else _report(summary))
+
+
+def _minimize(settings: Method, max_evals: int, seed: int, plot: Path) -> dict[str, Any]:
+    box_rng, run_rng = np.random.default_rng(seed).spawn(2)
+    box, x0 = BlackBox(box_rng), np.zeros(SIZE)
+    print(f"Minimizing a black box of {SIZE:,} variables with noise ±{NOISE}.", file=sys.stderr)
+    result = minimize(box, x0, method=settings, max_evals=max_evals, rng=run_rng, progress=True)
+    figure = convergence({settings.name: result}, title=f"A black box of {SIZE:,} variables")
+    figure.axes[0].axhline(NOISE, color="grey", linestyle=":", label="noise")
+    figure.axes[0].legend(frameon=False)
+    save(figure, plot)
+    return {
         "variables": SIZE,
         "nfev": result.nfev,
         "finite_difference_cost": SIZE + 1,
@@ -73,10 +91,6 @@ def demo(
         "message": result.message,
         "plot": str(plot),
     }
-    if json:
-        print_json(summary)
-    else:
-        print(_report(summary))
 
 
 def _report(summary: dict[str, Any]) -> str:
