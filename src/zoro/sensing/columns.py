@@ -32,7 +32,8 @@ def shared_columns(design: Matrix, responses: Matrix, floor: Vector) -> Indices:
     if left.shape[1] > count:
         values, vectors = np.linalg.eigh(left @ left.T)
         left = vectors * np.sqrt(np.maximum(values, 0))
-    atoms, picks, kept, misses = design.copy(), [], 0, 0
+    picks: list[int] = []
+    atoms, kept, misses = design.copy(), 0, 0
     lengths = start = np.einsum("ij,ij->j", atoms, atoms)
     while (room := count - len(picks)) > SPARE and misses < max(GRACE, count // 8):
         values, vectors = np.linalg.eigh(left.T @ left)

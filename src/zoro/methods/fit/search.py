@@ -1,59 +1,158 @@
-"""The Levenberg-Marquardt loop."""
+"""The loop of `least_squares`: trust-region Gauss-Newton steps, with probes when they disappoint.
 
-import functools
+`sensor.py` keeps the Jacobian, `subproblem.py` turns it into a step, `opening.py` decides when to
+take the first, and `verdict.py` when to end.
+"""
+
+import dataclasses
 
 import numpy as np
 
-from zoro.arrays import Matrix, Vector
-from zoro.methods.base import Asking, Iterate, Status, Stop, Task
-from zoro.sensing.probes import along_axes, at_points
-from zoro.space import Space
+from zoro.arrays import Vector
+from zoro.methods.base import Asking, Status, Stop, Task
+from zoro.methods.fit.opening import open_search
+from zoro.methods.fit.region import FAITHFUL, Pace
+from zoro.methods.fit.state import FitState
+from zoro.methods.fit.subproblem import Step, Subproblem
+from zoro.methods.fit.verdict import NO_RESIDUAL, Verdict
+
+RADII = (0.4, 2.5, 0.15)  # Multiples of a step that workers try beside it.
+GOOD = 0.3  # A step that takes this share off the cost is followed by another at once.
+THIN = 0.1  # A full step that promises a smaller share waits for more probes.
+BENT = 0.25  # A step that delivers less of its promise is corrected for curvature.
+BURST = 2  # The fewest probes that are made together.
+PROGRESS, IDLE = 0.1, 4  # A burst has a probe for every 4 queries since the cost fell by a tenth.
+LEAP = (
+    0.9  # A whole Jacobian is bought if the cost has not fallen by this share for twice its price.
+)
 
 
 def search(task: Task) -> Asking[Stop]:
     """Minimize half the sum of the squared outputs, plus r."""
-    assert task.outputs0 is not None
-    space, x, residuals, cost, damping = task.space, task.x0, task.outputs0, task.value0, 1e-3
-    while True:
-        steps = 1e-6 * np.where(x + 1e-6 * space.scale > space.upper, -space.scale, space.scale)
-        rows = yield along_axes(x, np.arange(x.size), x + steps)
-        if np.isnan(rows).all():
-            return Stop(Status.FAILED)
-        jac = np.nan_to_num(rows[:, 1:] - residuals).T / steps
-        details = functools.partial(_details, jac, cost)
-        task.report(Iterate(x, cost, outputs=residuals, details=details))
-        if not jac.any():
-            return Stop(Status.NO_EFFECT)
-        before = cost + space.penalty(x)
-        while True:
-            trial = _step(space, x, residuals, jac, damping)
-            row = (yield at_points([trial]))[0]
-            if row[0] + space.penalty(trial) < before:
-                break
-            if (damping := damping * 10) > 1e6:
-                return Stop(Status.CONVERGED)
-        x, cost, residuals, damping = trial, float(row[0]), row[1:], damping / 10
-        task.report(Iterate(x, cost, outputs=residuals, details=details))
-        if cost + space.penalty(x) > before * (1 - 1e-10) or cost < 1e-24 * task.value0:
-            return Stop(Status.CONVERGED)
+    if task.value0 == 0 and not task.space.regularized:
+        return Stop(Status.CONVERGED, NO_RESIDUAL)
+    state = FitState(task)
+    if not (yield from open_search(state)):
+        return Stop(Status.FAILED)
+    return (yield from GaussNewton(state).run())
 
 
-def _step(space: Space, x: Vector, residuals: Vector, jac: Matrix, damping: float) -> Vector:
-    scaled = jac * space.scale
-    left, values, right = np.linalg.svd(scaled, full_matrices=False)
-    shift = damping * values[0] ** 2
-    trial = x - space.scale * (right.T @ (values / (values**2 + shift) * (left.T @ residuals)))
-    if space.regularized or space.bounded:
-        step = space.scale.min() ** 2 / (values[0] ** 2 + shift)
-        for _ in range(200):
-            slope = jac.T @ (residuals + jac @ (trial - x)) + shift * (trial - x) / space.scale**2
-            trial = space.prox(trial - step * slope, step)
-    return trial
+class GaussNewton:
+    """Steps for as long as they pay, and probes in between."""
 
+    def __init__(self, state: FitState) -> None:
+        self.state, self.sensor, self.centre = state, state.sensor, state.centre
+        self.verdict = Verdict(state)
+        self._paces = [Pace(share, state.cost, self.centre.queries) for share in (PROGRESS, LEAP)]
+        self._probed, self._used = True, state.space.size
 
-def _details(jac: Matrix, cost: float) -> dict[str, Matrix]:
-    count, size = jac.shape
-    stderr = np.full(size, np.inf)
-    if count > size == np.linalg.matrix_rank(jac):
-        stderr = np.sqrt(2 * cost / (count - size)) * np.linalg.norm(np.linalg.pinv(jac), axis=1)
-    return {"jac": jac, "stderr": stderr}
+    def run(self) -> Asking[Stop]:
+        """Go on until there is a verdict."""
+        state, verdict, damping, stop = self.state, self.verdict, 0.0, None
+        while stop is None:
+            self._take_late_values()
+            problem = state.subproblem()
+            step = problem.solve(state.region.radius, damping)
+            damping = step.damping
+            if step.gain <= state.negligible():
+                if stop := (yield from verdict.without_residual(slow=True)):
+                    break
+                if verdict.is_measured():
+                    stop = yield from verdict.judge()
+                else:
+                    state.reopen()
+                    stop = yield from self._probe()
+            elif not (self._probed or step.damping) and step.gain < THIN * abs(state.cost):
+                stop = yield from self._probe()
+            else:
+                paid = yield from self._try(problem, step)
+                yield from self._restore_unused(problem)
+                stop = yield from verdict.without_residual(slow=not paid)
+                if not (stop or paid or verdict.is_measured()):
+                    stop = yield from self._probe()
+        return stop
+
+    def _try(self, problem: Subproblem, step: Step) -> Asking[bool]:
+        """Try a step, and move if it gains. Return whether it did well enough for another."""
+        state, sensor, before = self.state, self.sensor, self.state.cost
+        measured = self.verdict.is_measured()
+        step, outputs = yield from self._best_length(problem, step)
+        self.verdict.last_failed = failed = bool(np.isnan(outputs).any())
+        if failed and (yield from state.walls.blame(step.point)):
+            return True
+        if (
+            measured
+            and not failed
+            and before - state.cost_of(step.point, outputs) < BENT * step.gain
+        ):
+            step, outputs = yield from self._correct(problem, step, outputs)
+        gain = before - state.cost_of(step.point, outputs)
+        ratio = np.nan if failed else gain / step.gain
+        state.region.update(step.size, ratio, self._probed, measured, bool(sensor.width))
+        # A gain that is neither foreseen nor worth anything would only spoil a whole Jacobian.
+        move = gain > (state.tolerance() if measured and ratio < FAITHFUL else 0.0)
+        sensor.observe(step.point, outputs, move)
+        self._probed = sensor.model.complete
+        if move:
+            state.report()
+        return gain > GOOD * abs(before) or (ratio > FAITHFUL and step.damping > 0)
+
+    def _best_length(self, problem: Subproblem, step: Step) -> Asking[tuple[Step, Vector]]:
+        """Query a step, and others if there are workers. Return the best, or else the shortest."""
+        state, steps = self.state, [step]
+        for factor in RADII[: state.task.batch_size - 1]:
+            if factor < 1 or step.damping:
+                steps.append(problem.solve(factor * step.size, step.damping))
+        steps = sorted((step for step in steps if step.gain > 0), key=lambda step: step.size)
+        outputs = yield from self.sensor.query([step.point for step in steps], fill=True)
+        costs = [state.cost_of(step.point, row) for step, row in zip(steps, outputs, strict=True)]
+        best = int(np.argmin(costs)) if min(costs) < state.cost else 0
+        return steps[best], outputs[best]
+
+    def _correct(
+        self, problem: Subproblem, step: Step, outputs: Vector
+    ) -> Asking[tuple[Step, Vector]]:
+        """Try the second-order correction of a step, which follows a curved valley."""
+        state = self.state
+        bent = outputs - problem.response(step.point)
+        point = problem.damped(step.damping, bent).point
+        hope = state.cost - state.cost_of(point, bent + problem.response(point))
+        if problem.size(point - step.point) < step.size / 2 and hope > step.gain / 2:
+            found = (yield from self.sensor.query([point]))[0]
+            if state.cost_of(point, found) < state.cost_of(step.point, outputs):
+                return dataclasses.replace(step, point=point), found
+        return step, outputs
+
+    def _probe(self) -> Asking[Stop | None]:
+        """Make a burst of probes. It grows while the cost stands still, up to a Jacobian."""
+        sensor, size = self.sensor, self.centre.x.size
+        sensor.width = min(self.state.region.radius, 2 * sensor.width)
+        self._probed = True
+        idle, slow = (pace.idle(self.state.cost, self.centre.queries) for pace in self._paces)
+        if (idle < size and slow < 2 * size) or (sensor.width and idle < 2 * size):
+            worked = yield from sensor.sense(max(BURST, idle // IDLE))
+        else:
+            yield from self.verdict.recalibrate()
+            worked = yield from sensor.complete()
+        return (yield from self.verdict.within_range()) if worked else Stop(Status.FAILED)
+
+    def _restore_unused(self, problem: Subproblem) -> Asking[None]:
+        """Put the variables that have turned out to have no effect back where they started."""
+        state, centre = self.state, self.centre
+        if problem.columns.size >= self._used:
+            return
+        self._used, point = problem.columns.size, state.task.x0.copy()
+        point[problem.columns] = centre.x[problem.columns]
+        if problem.size(point - centre.x, whole=True) > 10 * self.sensor.calibration.radius:
+            outputs = (yield from self.sensor.query([point]))[0]
+            if state.cost_of(point, outputs) <= state.cost + 3 * state.negligible():
+                centre.x, centre.outputs = point, outputs
+                state.report()
+
+    def _take_late_values(self) -> None:
+        state, late = self.state, self.state.task.unasked()
+        if late is not None and late.outputs is not None:
+            for point, outputs in zip(late.points, late.outputs, strict=True):
+                if not self.centre.is_wild(outputs):
+                    self.sensor.observe(point, outputs, state.cost_of(point, outputs) < state.cost)
+            state.report()

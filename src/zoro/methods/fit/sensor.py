@@ -1,0 +1,154 @@
+"""Sensing a Jacobian: the probes that a model needs, whatever the outputs are used for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zoro.arrays import Matrix, Vector
+from zoro.methods.base import Asking
+from zoro.methods.fit import directions
+from zoro.methods.fit.centre import Centre
+from zoro.methods.fit.differences import WIDEST, Differences
+from zoro.methods.fit.model import JacobianModel
+from zoro.methods.fit.radius import Calibration, calibrate
+from zoro.sensing.probes import at_points
+from zoro.sensing.rows import SPARE
+
+FEW = 24  # With no more variables, differences cost as little as the first probes would.
+OPENING = (13, 3, 3, 3, 3, 3)  # The first bursts. They reveal 25 columns, or rows of a few entries.
+ROUGH, FINE = 5e-3, 1e-6  # The relative errors of slopes that suffice to descend, and to finish.
+OVERSCALED = 1e-3  # Slopes that change within this share of the scale show that it is too large.
+RESCALINGS = 6  # At most. Each can take off six orders of magnitude or more.
+OUTLIER = 1e3  # A response this many times the usual one is a penalty value.
+PERSISTENCE = 8  # Random probes that must all fail before the variables are tried one by one.
+
+
+class Sensor:
+    """The Jacobian at a centre that moves. Each way of probing returns whether any query worked."""
+
+    def __init__(self, centre: Centre, rng: np.random.Generator, batch_size: int = 1) -> None:
+        self.centre, self._rng, self._batch_size = centre, rng, batch_size
+        self.model = JacobianModel(centre.outputs.size, centre.x.size, rng)
+        self.differences = Differences(centre)
+        self.calibration = Calibration(1e-5, ROUGH, 1.0, np.zeros(centre.outputs.size))
+        self.width = 0.0
+        """If positive, the radius of wide probes, which pass over jumps."""
+        self._calibrated, self._opened, self._rescalings, self._usual = False, False, 0, np.inf
+
+    def calibrate(self, goal: float | None = None) -> Asking[None]:
+        """Measure the noise and the radius. Without a goal, do what a first descent needs."""
+        size = self.model.size
+        direction = np.sign(directions.white(1, size, self._rng)[0]) * self._rng.uniform(
+            0.7, 1.3, size
+        )
+        found = yield from calibrate(
+            self.centre, direction, goal or (ROUGH if size > FEW else FINE)
+        )
+        self.calibration, self._calibrated, self._usual = found or self.calibration, True, np.inf
+        if goal is None and self.calibration.jumps:
+            self.width = WIDEST
+
+    def sense(self, count: int) -> Asking[bool]:
+        """Make about `count` probes, or the first ones."""
+        if self._opened:
+            return (yield from self._probe(count))
+        if not self._calibrated:
+            yield from self.calibrate()
+        self._opened = True
+        for burst in OPENING:
+            if not (yield from self._probe(burst)):
+                return False
+            if self.model.complete or self.model.span.rank >= sum(OPENING):
+                break
+        return (yield from self.sense(count)) if self.rescale() else True
+
+    def complete(self) -> Asking[bool]:
+        """Measure every entry at the centre: on a known pattern, or else by a sweep."""
+        worked = self._opened or (yield from self.sense(1))
+        while worked and not (model := self.model).complete:
+            missing = model.entries.lengths.max() + SPARE - model.history.fresh
+            if model.open.any() or missing <= 0 or model.fresh > model.size // 2:
+                return (yield from self.sweep())
+            worked = yield from self._probe(missing)
+        return worked
+
+    def sweep(self) -> Asking[bool]:
+        """Measure the whole Jacobian by differences."""
+        self.model.adopt((yield from self.differences.sweep(self.calibration, self.width)))
+        return not self.differences.failed.all()
+
+    def query(self, points: Sequence[Vector], fill: bool = False) -> Asking[Matrix]:
+        """Return the outputs at some points. With `fill`, workers that would idle make probes."""
+        centre = self.centre
+        spare = -len(points) % self._batch_size if fill and self.model.size > FEW else 0
+        spare = min(spare, self.model.capacity // 2)
+        probes = [centre.reach(step) for step in self._steps(spare)] if spare else []
+        outputs = yield from centre.ask(at_points([*points, *probes]))
+        if probes:
+            self._add((probes - centre.x) / centre.scale, outputs[len(points) :] - centre.outputs)
+        return outputs[: len(points)]
+
+    def observe(self, point: Vector, outputs: Vector, move: bool) -> None:
+        """Learn from a trial step. With `move`, its point becomes the centre."""
+        centre = self.centre
+        step = (point - centre.x) / centre.scale
+        if step.any() and np.isfinite(outputs).all():
+            self.model.add_step(step, outputs - centre.outputs, self.calibration, move)
+        if move:
+            centre.x, centre.outputs = point, outputs
+
+    def rescale(self) -> bool:
+        """Start again with the dominant variables in smaller units, if slopes change too soon."""
+        model, length = self.model, self.calibration.length
+        located = model.complete or model.entries.lengths.any()
+        if length >= OVERSCALED or self._rescalings == RESCALINGS or not located:
+            return False
+        norms = model.estimate().column_norms()
+        if not (most := 10 * length * norms.max()):
+            return False
+        self.centre.scale = self.centre.scale * (most / np.maximum(norms, most))
+        self.model = JacobianModel(model.rows, model.size, self._rng)
+        self.differences = Differences(self.centre)
+        self._calibrated, self._opened, self._rescalings = False, False, self._rescalings + 1
+        return True
+
+    def _probe(self, count: int) -> Asking[bool]:
+        """Probe in random directions. Those that fail are tried the other way, then one by one."""
+        if self.model.size <= FEW:
+            return (yield from self.sweep())
+        centre, batches = self.centre, -(-count // self._batch_size)
+        steps = self._steps(min(batches * self._batch_size, self.model.capacity // 2))
+        taken, responses = yield from centre.respond(steps)
+        if 2 * (failed := np.isnan(responses[:, 0])).sum() > len(steps):
+            taken[failed], responses[failed] = yield from centre.respond(
+                centre.inward(-steps[failed])
+            )
+        if self._add(taken, responses):
+            return True
+        return (yield from self._probe(PERSISTENCE) if count < PERSISTENCE else self.sweep())
+
+    def _steps(self, count: int) -> Matrix:
+        model, centre = self.model, self.centre
+        begun = model.history.drift or self.width or model.fresh > model.rows + sum(OPENING)
+        dense = 2 * model.spanned.sum() > model.open.sum() and model.swept is None
+        if begun and dense and not model.gaining:
+            steps = directions.for_span(count, model, centre, self._rng)
+        else:
+            steps = directions.for_decoding(count, model, self._rng)
+        steps *= max(self.calibration.radius, self.width)
+        lengths = np.maximum(np.abs(steps), centre.least_move())
+        return centre.inward(np.sign(steps) * lengths)
+
+    def _add(self, steps: Matrix, responses: Matrix) -> bool:
+        """Tell the model of the probes that worked, and return whether there were any."""
+        sizes = np.linalg.norm(responses, axis=1) / np.linalg.norm(steps, axis=1).clip(1e-300)
+        if (heard := (sizes > 0) & steps.all(axis=1)).sum() > SPARE:
+            self._usual = float(np.quantile(sizes[heard], 0.3))
+        worked = (sizes <= OUTLIER * self._usual) & steps.any(axis=1)
+        if self.width > 3 * self.calibration.radius:
+            for step, response in zip(steps[worked], responses[worked], strict=True):
+                self.model.add_wide_probe(step, response, self.calibration)
+        elif worked.any():
+            self.width = 0.0
+            self.model.add_probes(steps[worked], responses[worked], self.calibration)
+        return bool(worked.any())

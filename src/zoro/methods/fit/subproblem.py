@@ -1,0 +1,131 @@
+"""The damped Gauss-Newton step within the bounds and with a regularizer, for a trust radius."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.methods.fit.centre import Centre
+from zoro.methods.fit.estimate import Estimate
+from zoro.methods.fit.normal import normal_matrix
+from zoro.methods.fit.splitting import Quadratic, admm, multipliers
+
+DAMPINGS = 12  # Tries to find the damping at which a step fills the trust region.
+SLACK = 1.25  # A step within this factor of the radius fills it.
+
+
+@dataclass(frozen=True)
+class Step:
+    """A feasible point, and what the model expects of it."""
+
+    point: Vector
+    size: float
+    """The root mean square move of the variables that have an effect, in units of the scale."""
+    gain: float
+    damping: float
+    """The multiplier of the trust region: 0 if the step is inside."""
+
+
+class Subproblem:
+    """Minimize ½|residuals + J u|² + r(x + scale u), expected over what is unknown of J."""
+
+    def __init__(self, centre: Centre, estimate: Estimate) -> None:
+        self.centre, self.space = centre, centre.space
+        self.columns = np.arange(centre.x.size) if self.space.regularized else estimate.columns()
+        whole = self.columns.size == centre.x.size
+        self.estimate = estimate if whole else estimate.restrict(self.columns)
+        self.normal = normal_matrix(self.estimate)
+        self.slope = self.estimate.transposed(centre.outputs)
+        self._x, self._scale = centre.x[self.columns], centre.scale[self.columns]
+        self._low = (centre.lower[self.columns] - self._x) / self._scale
+        self._high = (centre.upper[self.columns] - self._x) / self._scale
+        self._penalty = self.space.penalty(centre.x)
+        self._last = np.zeros(self.columns.size)
+
+    def solve(self, radius: float, guess: float = 0.0) -> Step:
+        """Return the best step that is no longer than about `radius`, from a guessed damping."""
+        size = float(self.normal.diagonal.max(initial=0)) or 1.0
+        low, high, damping = (0.0, np.inf), (np.inf, 0.0), guess
+        for _ in range(DAMPINGS):
+            step = self.damped(damping)
+            if step.size <= SLACK * radius and (damping == 0 or SLACK * step.size >= radius):
+                return step
+            if step.size > radius:
+                low = (damping, step.size)
+            else:
+                high = (damping, step.size)
+            damping = _next_damping(low, high, radius, size)
+        return self.damped(high[0]) if high[0] < np.inf else step
+
+    def damped(self, damping: float, residuals: Vector | None = None) -> Step:
+        """Return the step for a given damping."""
+        slope = self.slope if residuals is None else self.estimate.transposed(residuals)
+        quadratic = Quadratic(self.normal, slope, np.maximum(damping, self.normal.least_shift))
+
+        def gain(point: Vector, shift: Vector | float) -> float:
+            u = self._step_to(point)
+            smooth = slope @ u + u @ (self.normal.times(u) + shift * u) / 2
+            return float(self._penalty - self.space.penalty(point) - smooth)
+
+        points = [self.centre.x, *(self._point(*pair) for pair in self._candidates(quadratic))]
+        best = max(points, key=lambda point: gain(point, quadratic.shift))
+        self._last = self._step_to(best)
+        size, best = self.size(best - self.centre.x), self.space.representable(best)
+        return Step(best, size, gain(best, 0.0), damping)
+
+    def size(self, move: Vector, whole: bool = False) -> float:
+        """Return the root mean square of a move in the variables with an effect, or in all."""
+        scaled = (move / self.centre.scale)[slice(None) if whole else self.columns]
+        return float(np.sqrt(np.mean(scaled**2))) if scaled.size else 0.0
+
+    def response(self, point: Vector) -> Vector:
+        """Return the expected change of the residuals from the centre to a point."""
+        return self.estimate.apply(self._step_to(point))
+
+    def _candidates(self, quadratic: Quadratic) -> Iterable[tuple[Vector, Vector]]:
+        """Return arguments of the prox at which it gives the solution, or comes near it."""
+        term, ones = self.space.whole, np.ones(self._x.size)
+        if not self.space.regularized:
+            if not quadratic.slope.any():
+                return []
+            u = quadratic.minimizer()
+            if np.all((self._low <= u) & (u <= self._high)):
+                return [(u, ones)]
+            return multipliers(quadratic, self._prox, self._last, 1e-6 * np.abs(u).max() * ones)
+        if term.separable and term.scalable:
+            return multipliers(
+                quadratic, self._prox, self._last, np.abs(self._x) / self._scale + 1e-6
+            )
+        metric = ones if term.scalable else self._scale**2 / np.mean(self._scale**2)
+        return admm(quadratic, self._prox, self._last, metric)
+
+    def _step_to(self, point: Vector) -> Vector:
+        return (point[self.columns] - self._x) / self._scale
+
+    def _prox(self, u: Vector, steps: Vector) -> Vector:
+        if self.space.regularized:
+            return self._step_to(self._point(u, steps))
+        return u.clip(self._low, self._high)
+
+    def _point(self, u: Vector, steps: Vector) -> Vector:
+        """Return the proximal point for a step u, in the metric 1 / steps."""
+        centre, term, point = self.centre, self.space.whole, self.centre.x.copy()
+        point[self.columns] += self._scale * u
+        if self.space.regularized:
+            steps = steps * self._scale**2
+            point = self.space.prox(point, steps if term.scalable else float(steps[0]))
+        return point.clip(centre.lower, centre.upper) if term.separable else point
+
+
+def _next_damping(
+    low: tuple[float, float], high: tuple[float, float], radius: float, size: float
+) -> float:
+    """Return the next damping, from the pairs (damping, length) on either side of the radius."""
+    if high[0] == np.inf:
+        return max(low[0] * (low[1] / radius) ** 2, 1e-4 * size * (low[0] == 0))
+    if low[0] == 0:
+        lower = high[0] * min(max((high[1] / radius) ** 3, 1e-3), 0.1)
+        return 0.0 if low[1] == np.inf and (lower < 1e-3 * size or not high[1]) else lower
+    share = np.log(low[1] / radius) / np.log(low[1] / max(high[1], 1e-300))
+    return float(low[0] * (high[0] / low[0]) ** np.clip(share, 0.2, 0.8))
