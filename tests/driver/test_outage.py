@@ -79,6 +79,16 @@ def test_failing_nine_times_in_ten_is_an_outage():
     assert result.status == Status.FAILED
 
 
+@pytest.mark.parametrize("budget", [25, 200])
+def test_a_run_that_got_nowhere_while_most_queries_failed_says_so(budget):
+    calls = itertools.count()
+    result = zoro.minimize(
+        lambda x: np.nan if next(calls) % 10 else 1.0, X0, method=Sampler(), max_evals=budget
+    )
+    assert (result.status, result.nfev) == (Status.FAILED, budget)
+    assert f"{result.nfail} of {budget} queries failed" in result.message
+
+
 def test_a_batch_in_a_region_without_values_is_asked_whole():
     script = Script((np.arange(100.0, 0, -1)[:, None],))
     result = zoro.minimize(lambda x: np.nan if x[0] > 1 else -x[0], [0.0], method=script)

@@ -14,6 +14,8 @@ from zoro.driver.record import Record
 from zoro.methods.base import Status, Stop
 
 RECENT = 5  # One small gain proves little: a method may be about to find another variable.
+HOPELESS = 0.75  # A share of failed queries that is clearly above the half that is borne,
+TELLING = 20  # once there are this many.
 
 
 class Limits:
@@ -63,6 +65,19 @@ class Limits:
         if self.max_evals is not None and record.nfev >= self.max_evals:
             return Stop(Status.MAX_EVALS if record.history else Status.FAILED)
         return Stop(Status.MAX_TIME) if time.monotonic() >= self._deadline else None
+
+
+def blame_failures(stop: Stop, record: Record) -> Stop:
+    """Return the true reason for an ending without success or gain: that most queries failed."""
+    if stop.status in {Status.MAX_EVALS, Status.MAX_TIME, Status.NO_EFFECT, Status.STALLED}:
+        gained = record.nit and record.history[-1][1] != record.history[0][1]
+        if not gained and record.nfev >= TELLING and record.nfail > HOPELESS * record.nfev:
+            return Stop(
+                Status.FAILED,
+                f"{record.nfail:,} of {record.nfev:,} queries failed, and the rest led nowhere. "
+                "Repair the objective, or set bounds that keep it working.",
+            )
+    return stop
 
 
 def read_number(name: str, value: Any, least: float = -math.inf) -> float | None:

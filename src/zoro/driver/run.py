@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from zoro.arrays import MEMORY_CAP
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.journal import Handover
-from zoro.driver.limits import Limits, taking_result
+from zoro.driver.limits import Limits, blame_failures, taking_result
 from zoro.driver.opening import open_search
 from zoro.driver.outage import LONG_STREAK
 from zoro.driver.problem import Problem
@@ -180,6 +180,7 @@ class Run:
             return stop
         stop = stop or self._search.ending or limits.used_up(record)
         if stop is not None:
+            stop = blame_failures(stop, record)
             self._weigh_rest()
         proven = record.queries.agreed or self._search.segment.noise == 0
         if (stop is not None or self._told == 0) and proven and limits.on_target(record.answer):

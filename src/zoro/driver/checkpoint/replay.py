@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from zoro.driver.checkpoint.reader import Saved
 from zoro.driver.journal import Round, Segment
+from zoro.driver.limits import blame_failures
 from zoro.driver.problem import Problem
 from zoro.driver.search import Search
 from zoro.methods.base import Evaluated, Method, Status
@@ -93,11 +94,15 @@ def _replay(segment: Segment, saved: Saved, request: Request) -> Search | str:
         if search.ids != stored.ids or search.fingerprint() != stored.fingerprint:
             break
     else:
-        gave_up = search.ending or (saved.stop if saved.version == 1 else None)
-        if gave_up and gave_up.status is Status.FAILED and not search.paused:
-            return "it had ended with a failing objective"
-        return search
+        return "it had ended with a failing objective" if _gave_up(search, saved) else search
     return "the method now asks for other points, as with another x_scale, NumPy or BLAS"
+
+
+def _gave_up(search: Search, saved: Saved) -> bool:
+    """Return whether failures have ended a search for good. Format 1 has no round for an ending."""
+    if search.ending is None:
+        return saved.version == 1 and saved.stop.status is Status.FAILED
+    return not search.paused and blame_failures(search.ending, saved.record).status is Status.FAILED
 
 
 def _can_advance(search: Search, following: Round, saved: Saved) -> bool:
