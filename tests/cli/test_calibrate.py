@@ -87,7 +87,10 @@ def test_a_parameter_at_its_bound_is_named(command):
     edit(Path("params.csv"), "0.01,100", "0.01,3")
     command(f"{RUN} --checkpoint c.db -- ./sim")
     assert command("show c.db --json")["at_bound"]["amp"] == "upper"
-    assert "At a bound: amp (upper)" in command("show c.db").out
+    shown = command("show c.db").out
+    assert "At a bound: amp (upper)" in shown
+    rate = command("show c.db --json")["x"]["rate"]
+    assert f"{np.log(3) / np.log(300):.1%} of the scale (median), {(1 - rate) / 3:.1%} at" in shown
 
 
 def test_a_missing_output_is_named(command):

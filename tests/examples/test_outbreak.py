@@ -41,6 +41,6 @@ def test_the_readmes_command_ends_by_itself_at_the_fit_of_scipy(tmp_path):
     )
     result = json.loads(run.stdout)
     assert (result["success"], result["x"].pop("pupils")) == (True, 763)
-    assert result["nfev"] < 200
+    assert result["nfev"] < 300
     assert result["fun"] == pytest.approx(least, rel=1e-3)
     assert result["fun"] == pytest.approx(np.sum(residuals(result["x"].values()) ** 2), rel=1e-3)

@@ -42,7 +42,7 @@ def calibrate(max_evals: int, seed: int, plot: Path) -> dict[str, Any]:
     pipe, x0 = Pipe(pipe_rng), np.ones(SECTIONS)
     result = least_squares(
         pipe, x0, bounds=(0.1, 10), log_scale=True, target=SECTIONS / PHI, max_evals=max_evals,
-        rng=run_rng, progress=True,
+        rng=run_rng,
     )  # fmt: skip
     figure, (progress, found) = new_figure(2)
     result.history.fun *= PHI

@@ -87,6 +87,8 @@ def _facts(summary: Summary, live: bool) -> dict[str, object]:
         facts[f"Start {summary.value_name}"] = f"{summary.factor * history.fun[0] + 0.0:.10g}"
         facts[f"Best {summary.value_name}"] = f"{summary.value:.10g}{charged}{since}"
         facts["Noise"] = f"{result.noise:.2g}" if result.noise else "none found"
+    if summary.is_fit and (moves := summary.moves).any():
+        facts["Moved"] = f"{np.median(moves):.1%} of the scale (median), {moves.max():.1%} at most"
     if not math.isnan(violation := result.get("maxcv", math.nan)):
         facts["Violation"] = f"{violation:.3g}" if violation else "none"
     return facts

@@ -74,7 +74,8 @@ def _draw_residuals(ax: "Axes", misfit: Misfit) -> None:
 def _draw_effects(ax: "Axes", summary: Summary) -> None:
     effects = summary.effects
     largest = np.argsort(-effects, kind="stable")[: min(BARS, np.count_nonzero(effects > 0))]
-    ax.barh(range(largest.size), effects[largest])
+    ax.bar_label(ax.barh(range(largest.size), effects[largest]), fmt="%.3g", padding=3)
+    ax.margins(x=0.12)
     ax.set_yticks(range(largest.size), [_brief(summary.names[index]) for index in largest])
     ax.invert_yaxis()
     ax.grid(visible=False, axis="y")

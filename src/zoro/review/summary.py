@@ -90,6 +90,16 @@ class Summary:
         return fitted_effects(queries, result.x, box.scale, box.log, chosen)
 
     @cached_property
+    def moves(self) -> Vector:
+        """How far each free variable is from its start, as a share of its scale."""
+        box, start, x = self.saved.box, self.saved.x0, self.result.x
+        if box is None:
+            return np.empty(0)
+        moves, logs = x - start, box.log & (box.lower < box.upper)
+        moves[logs] = np.log(x[logs] / start[logs])
+        return np.abs(moves / box.scale)[box.lower < box.upper]
+
+    @cached_property
     def at_bounds(self) -> dict[int, str]:
         """The free variables that are at their "lower" or "upper" bound."""
         box, x, found = self.saved.box, self.result.x, dict[int, str]()
