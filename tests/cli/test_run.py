@@ -46,6 +46,14 @@ def test_a_study_finds_the_minimum_and_writes_a_table_that_reads_back(command):
     assert "--max-evals" in again["message"]
 
 
+def test_a_study_with_fields_ends_at_the_best_values_that_they_can_hold(command):
+    Path("params.csv").write_text("name,start,lower,upper\na,1,-4,4\nb,1,0.013,4\n")
+    Path("deck.tpl").write_text("{{a:8.3f}}{{b:6.2f}}\n")
+    result = command(f"{RUN} --template deck.tpl --json -- ./sim deck")
+    assert result["x"] == {"a": pytest.approx(2, abs=0.005), "b": 0.02}
+    assert result["fun"] == pytest.approx((result["x"]["a"] - 2) ** 2 + 1.02**2 + 5, rel=1e-12)
+
+
 def test_maximize_turns_the_value_the_target_and_the_checkpoint(command, monkeypatch):
     monkeypatch.setenv("SIGN", "-1")
     result = command(f"{RUN} --maximize --target -6.5 --checkpoint c.db --json -- ./sim")

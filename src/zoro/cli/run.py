@@ -43,7 +43,7 @@ def _flag(name: str, text: str) -> Any:
 def run(
     command: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[PROGRAM]", help="The program and its ARGS. Put -- before them."),
+        typer.Argument(metavar="PROGRAM", help="The program and its ARGS. Put -- before them."),
     ] = None,
     params: Annotated[
         Path | None,
