@@ -22,14 +22,24 @@ class Centre:
         with np.errstate(over="ignore"):
             self.scale: Vector = np.minimum(space.scale, space.upper - space.lower)
         self.queries = 0
+        self.repeats = 1
+        """How many queries are averaged at each point."""
         self._wild = WILD * max(float(np.abs(outputs).max(initial=0)), 1.0)
 
     def ask(self, probes: Probes) -> Asking[Matrix]:
         """Return the outputs at some points. They are NaN for a failure or a penalty value."""
-        self.queries += probes.count
-        outputs = np.array((yield probes)[:, 1:])
-        outputs[self.is_wild(outputs)] = np.nan
-        return outputs
+        repeats = self.repeats
+        self.queries += probes.count * repeats
+        rows = yield Probes(probes.count * repeats, lambda i: probes.build(i // repeats))
+        outputs = rows[:, 1:].reshape(probes.count, repeats, -1)
+        worked = ~self.is_wild(outputs)[:, :, None]
+        counts = worked.sum(axis=1)
+        return np.sum(outputs, axis=1, where=worked) / np.where(counts, counts, np.nan)
+
+    def refresh(self) -> Asking[None]:
+        """Replace the outputs with new ones, which no comparison has picked for their luck."""
+        outputs = (yield from self.ask(at_points([self.x])))[0]
+        self.outputs = self.outputs if np.isnan(outputs).any() else outputs
 
     def is_wild(self, outputs: Matrix) -> Mask:
         """Return whether some outputs, or each row of them, stand for a failure."""

@@ -60,8 +60,7 @@ class Differences:
             if (
                 calibration.random
             ):  # What is lost in the noise would only move a variable at random.
-                level = SILENT * np.linalg.norm(calibration.noise)
-                slopes[todo[np.linalg.norm(responses, axis=1) < level]] = 0.0
+                slopes[todo[_is_silent(responses, calibration.noise)]] = 0.0
             self.failed[which[worked]] = False
             self._sides[which[~worked]] *= -1
             failures[todo[~worked]] += 1
@@ -94,6 +93,12 @@ class Differences:
         raised = silent & (centre.scale[which] < most / 100)
         centre.scale[which[raised]] = np.minimum(centre.scale[which] * 1e6, most)[raised]
         return raised
+
+
+def _is_silent(responses: Matrix, noise: Vector) -> Mask:
+    """Return which responses may be noise alone, as a whole and in each output."""
+    whole = np.linalg.norm(responses, axis=1) < SILENT * np.linalg.norm(noise)
+    return whole & np.all(np.abs(responses) <= 3 * SILENT * noise, axis=1)
 
 
 def _lengthening(responses: Matrix, calibration: Calibration, centre: Centre) -> Vector:

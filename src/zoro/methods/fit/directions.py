@@ -32,9 +32,9 @@ def for_decoding(count: int, model: JacobianModel, rng: np.random.Generator) -> 
 
 def for_span(count: int, model: JacobianModel, centre: Centre, rng: np.random.Generator) -> Matrix:
     """Return directions that give dense rows the most for the shortest step."""
-    rows = white(count, model.size, rng)
-    decoded = np.count_nonzero(model.entries.lengths)
-    rows = _left_free(rows, model) if 2 * decoded >= model.size else _smooth(rows)
+    rows = _smooth(white(count, model.size, rng))
+    if 2 * np.count_nonzero(model.entries.lengths > 1) >= model.size:
+        rows = _left_free(rows, model)
     rows = _least_known(rows, model.span)
     # No step along a dense direction is feasible in a corner, so variables there go one by one.
     near = np.minimum(centre.x - centre.lower, centre.upper - centre.x) <= NEAR * centre.scale

@@ -46,6 +46,7 @@ class JacobianModel:
         # The mean squares of each row's entries: all, those off its pattern, those off the span.
         self._energy, self._tail, self._unseen = np.zeros((3, rows))
         self._once_closed: Mask = np.zeros(rows, bool)
+        self._tails_pay = True
         self._seen, self._caution = 0, 0.1
 
     @property
@@ -114,6 +115,7 @@ class JacobianModel:
         self.fresh += len(steps)
         if self.fresh >= self.size and self.span.rank == self.size:
             self.staleness, self.gaining = 0.0, False
+            self._drop_tailed()
         elif self.swept is None:
             self._find_structure(calibration)
 
@@ -132,11 +134,23 @@ class JacobianModel:
         excess = max(np.sum((response - expected) ** 2) - 2 * np.sum(calibration.noise**2), 0.0)
         size = max(response @ response, expected @ expected, 1e-300)
         change = min(2 * np.sqrt(excess / size), 1.0) + np.finfo(float).eps
+        if (tailed := self.open & ~self.spanned).any():
+            by_span = np.sum((response - self._dense_response(step))[tailed] ** 2)
+            if by_span < np.sum((response - expected)[tailed] ** 2) / 4:
+                self._drop_tailed()
         self._update(step, response, calibration, change, move)
         if move:
             change = min(change, np.sqrt(DRIFT * np.mean(step**2)) / calibration.length)
             self.history.age(change)
             self.fresh, self.staleness = 0, self.staleness + change + np.finfo(float).eps
+
+    def _drop_tailed(self) -> None:
+        """Leave all open rows to the span from now on, since it has come to know them better."""
+        rows = np.flatnonzero(self.open)
+        none = SparseRows(
+            np.empty((rows.size, 0), np.intp), np.empty((rows.size, 0)), self._energy[rows]
+        )
+        self.entries, self._tails_pay = self.entries.replace(rows, none, none.misfit), False
 
     def _dense_response(self, step: Vector) -> Vector:
         return self.span.apply(step) + (0.0 if self.swept is None else self.swept @ step)
@@ -192,8 +206,8 @@ class JacobianModel:
             readings = history.read(count, calibration)
             rows, found = decode(readings, opened, self.entries.padded()[0][opened], self._rng)
             # A few rows are served better by the span, which has their tails too.
-            few = opened.size <= 3 * self.span.rank and 2 * opened.size < self.size
-            tail = np.where(self._once_closed[rows] | (not few), TAIL, 0.0)
+            few = opened.size <= 3 * self.span.rank and 2 * opened.size <= self.size
+            tail = np.where(self._once_closed[rows] | (self._tails_pay and not few), TAIL, 0.0)
             self._install(rows, readings.without_tails(rows, found, tail), readings)
             self.gaining = bool(self.open.sum() <= (1 - GAINING) * opened.size)
             tested[rows] = count == history.fresh
@@ -206,7 +220,7 @@ class JacobianModel:
         closed = ~self.open
         self.open[rows] = ~readings.explains(rows, found.misfit)
         faint = readings.faint()
-        if self.open[~faint].any():
+        if self.open[~faint].any() or not readings.energy[~faint].any():
             self.open[rows] |= faint[rows] & ~self._once_closed[rows]
         self._once_closed |= ~self.open
         if (reopened := np.flatnonzero(closed & self.open)).size:

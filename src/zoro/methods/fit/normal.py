@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from zoro.arrays import Vector
+from zoro.arrays import Matrix, Vector
 from zoro.methods.fit.estimate import Estimate
 
 Solver: TypeAlias = Callable[[Vector], Vector]
@@ -54,12 +54,21 @@ class NormalMatrix(ABC):
 def normal_matrix(estimate: Estimate) -> NormalMatrix:
     """Return the form that suits an estimate's sizes."""
     (rows, size), rank = estimate.shape, len(estimate.basis)
-    dense = not sparse.issparse(estimate.explicit)
-    height = rank + rows * (dense or estimate.explicit.nnz > 0)  # type: ignore[union-attr]
-    if size <= DENSE or (size <= 2 * FACTORED and 2 * (rank + rows * dense) > size):
+    explicit = estimate.explicit
+    if size <= DENSE or (size <= 2 * FACTORED and 2 * rank > size):
         return _Dense(estimate)
-    thin = height == rank or height <= min(FACTORED, size // 2)
-    return _Factored(estimate) if thin else _Iterative(estimate)
+    if not isinstance(explicit, np.ndarray) and _is_diagonal(estimate):
+        return _Factored(estimate, diagonal=True)
+    if rows + rank <= min(FACTORED, size // 2):
+        return _Factored(estimate, diagonal=False)
+    dense = isinstance(explicit, np.ndarray) and size <= 2 * FACTORED
+    return _Dense(estimate) if dense else _Iterative(estimate)
+
+
+def _is_diagonal(estimate: Estimate) -> bool:
+    """Return whether each row has one sparse entry at most, as those of a prior do, or else none."""
+    lengths = np.diff(estimate.explicit.indptr)  # type: ignore[union-attr]
+    return bool(lengths.max(initial=0) <= 1 and not estimate.slopes[:, lengths > 0].any())
 
 
 class _Dense(NormalMatrix):
@@ -84,26 +93,39 @@ class _Dense(NormalMatrix):
 
 
 class _Factored(NormalMatrix):
-    """Woodbury's identity, for H = doubt I + thinᵀ core thin."""
+    """Woodbury's identity, for H = diag(base) + thinᵀ core thin."""
 
-    def __init__(self, estimate: Estimate) -> None:
+    def __init__(self, estimate: Estimate, diagonal: bool) -> None:
         super().__init__(estimate)
-        if sparse.issparse(estimate.explicit) and not estimate.explicit.nnz:  # type: ignore[union-attr]
-            self._thin = estimate.basis
-            self._core = estimate.slopes @ estimate.slopes.T + self.inner
+        self._base = np.full(estimate.shape[1], self.doubt)
+        if diagonal:
+            self._base += (estimate.explicit * estimate.explicit).sum(axis=0)
+            self._thin, self._core = (
+                estimate.basis,
+                estimate.slopes @ estimate.slopes.T + self.inner,
+            )
         else:
             self._thin = np.vstack([estimate.dense(), estimate.basis])
             self._core = linalg.block_diag(np.eye(estimate.shape[0]), self.inner)
-        self._gram = self._thin @ self._thin.T
+        self._weights, self._gram = np.ones(self._base.size), self._thin @ self._thin.T
 
     def times(self, step: Vector) -> Vector:
-        return self.doubt * step + (self._core @ (self._thin @ step)) @ self._thin
+        return self._base * step + (self._core @ (self._thin @ step)) @ self._thin
+
+    def _weighted_gram(self, weights: Vector) -> Matrix:
+        """Return thin diag(weights) thinᵀ. Most weights are a multiple of the first ones, as a rule."""
+        factor = np.median(weights / self._weights)
+        change = weights - factor * self._weights
+        odd = np.abs(change) > 1e-9 * weights
+        if 2 * odd.sum() > odd.size:
+            scaled = self._thin * np.sqrt(weights)
+            self._weights, self._gram = weights, scaled @ scaled.T
+            return self._gram
+        return factor * self._gram + (self._thin[:, odd] * change[odd]) @ self._thin[:, odd].T
 
     def factor(self, shift: Vector) -> Solver:
-        thin, core, weights = self._thin, self._core, 1 / (shift + self.doubt)
-        usual = np.median(weights)  # Few variables differ from it, as a rule: those at a bound.
-        odd = np.abs(weights - usual) > 1e-9 * usual
-        gram = usual * self._gram + (thin[:, odd] * (weights - usual)[odd]) @ thin[:, odd].T
+        thin, core, weights = self._thin, self._core, 1 / (shift + self._base)
+        gram = self._weighted_gram(weights)
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
             factors = linalg.lu_factor(np.eye(len(gram)) + core @ gram, check_finite=False)
 

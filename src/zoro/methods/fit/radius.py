@@ -15,8 +15,9 @@ from zoro.methods.fit.centre import Centre
 FIRST, WIDEST, NARROWEST = 5, 1, 14  # Rung n is at 10⁻ⁿ of the scale.
 UNRELATED = 0.5  # Slopes that differ by this share say nothing of where they would agree.
 WORSE = 3.0  # A gap this many times the least ends a climb. Curvature or noise alone gives 10.
-JUMP = 20.0  # One this many times the last, between unrelated slopes, is no curvature.
-ROUNDING = 1e-6  # A disagreement below this is double precision's, and is not called noise.
+JUMP = 15.0  # A large one that is this many times the least is no curvature.
+SMOOTH = 1e-3  # With a first gap below this, shorter probes are likelier to help than longer.
+ROUNDING = 2e-5  # A disagreement below this is double precision's, and is not called noise.
 ATTEMPTS = 2  # At each rung, so that a chance failure does not pass for the edge of the domain.
 
 
@@ -89,10 +90,10 @@ def calibrate(centre: Centre, direction: Vector, goal: float) -> Asking[Calibrat
     """
     ladder = _Ladder(centre, centre.inward(direction * 10.0**-WIDEST) * 10.0**WIDEST)
     first, scatter = (yield from ladder.compare(FIRST)), np.zeros(centre.outputs.size)
-    if first > goal and first > 1e3 * ROUNDING:
+    if first > goal and first > SMOOTH:
         scatter = np.nan_to_num((yield from centre.respond(0 * direction[None]))[1][0])
     random = bool(scatter.any())
-    for way in (1, -1) if first < 1e3 * ROUNDING else (-1, 1):
+    for way in (1, -1) if first < SMOOTH else (-1, 1):
         best = min(ladder.gaps, key=ladder.gaps.__getitem__)
         if best == FIRST or (ladder.gaps[best] >= UNRELATED and not random):
             yield from ladder.climb(way, goal)
@@ -108,10 +109,12 @@ def calibrate(centre: Centre, direction: Vector, goal: float) -> Asking[Calibrat
     else:
         noise = np.max([ladder.deviation(best), *shorter], axis=0) / np.sqrt(2)
     length = max(10.0 ** (1 - n) / max(gaps[n], 1e-300) for n in (best, best - 1) if n in gaps)
-    noisy = random or (bool(shorter) and gaps[best] > ROUNDING)
+    noisy = random or (bool(shorter) and ROUNDING < gaps[best] < UNRELATED)
     wider = max((gaps[n] for n in gaps if n < best), default=0.0)
-    jumps = not random and wider > max(UNRELATED, JUMP * gaps[best]) and best < FIRST
+    jumps = not random and wider > max(UNRELATED / 2, JUMP * gaps[best]) and best < FIRST
     if noisy:  # A few samples often understate a row's noise, which is most often like the others'.
         noise = np.maximum(noise, np.minimum(np.median(noise), 5 * noise))
+    if jumps:  # Curvature is not what ended the climb.
+        length = max(length, 4 * 10.0**-WIDEST)
     radius = 10 ** (0.5 - best)
     return Calibration(radius, gaps[best] / 2, min(length, 1.0), noise, noisy, random, jumps)

@@ -42,6 +42,10 @@ class Pace:
     def __init__(self, share: float, cost: float, queries: int) -> None:
         self._share, self._cost, self._queries = share, cost, queries
 
+    def reset(self, queries: int) -> None:
+        """Count from now."""
+        self._queries = queries
+
     def idle(self, cost: float, queries: int) -> int:
         """Take in the present cost, and return that count."""
         if cost < self._cost - self._share * abs(self._cost):

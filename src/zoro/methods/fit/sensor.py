@@ -19,6 +19,8 @@ OPENING = (13, 3, 3, 3, 3, 3)  # The first bursts. They reveal 25 columns, or ro
 ROUGH, FINE = 5e-3, 1e-6  # The relative errors of slopes that suffice to descend, and to finish.
 OVERSCALED = 1e-3  # Slopes that change within this share of the scale show that it is too large.
 RESCALINGS = 6  # At most. Each can take off six orders of magnitude or more.
+DROWNED = 0.25  # Slopes with this relative error from random noise are too poor to follow.
+LARGER, REPEATS = 10.0, 16  # The most that the scale is then raised, and queries are repeated.
 OUTLIER = 1e3  # A response this many times the usual one is a penalty value.
 PERSISTENCE = 8  # Random probes that must all fail before the variables are tried one by one.
 
@@ -33,18 +35,24 @@ class Sensor:
         self.calibration = Calibration(1e-5, ROUGH, 1.0, np.zeros(centre.outputs.size))
         self.width = 0.0
         """If positive, the radius of wide probes, which pass over jumps."""
+        self.wide: list[tuple[Vector, Vector]] = []
+        """The points and outputs of such probes, until they are taken: one may be a gain."""
         self._calibrated, self._opened, self._rescalings, self._usual = False, False, 0, np.inf
 
     def calibrate(self, goal: float | None = None) -> Asking[None]:
         """Measure the noise and the radius. Without a goal, do what a first descent needs."""
-        size = self.model.size
-        direction = np.sign(directions.white(1, size, self._rng)[0]) * self._rng.uniform(
-            0.7, 1.3, size
-        )
-        found = yield from calibrate(
-            self.centre, direction, goal or (ROUGH if size > FEW else FINE)
-        )
-        self.calibration, self._calibrated, self._usual = found or self.calibration, True, np.inf
+        centre, size = self.centre, self.model.size
+        while True:
+            direction = directions.white(1, size, self._rng)[0]
+            found = yield from calibrate(centre, direction, goal or (ROUGH if size > FEW else FINE))
+            self.calibration, self._calibrated, self._usual = (
+                found or self.calibration,
+                True,
+                np.inf,
+            )
+            if goal is not None or not self._amplify():
+                break
+            yield from centre.refresh()
         if goal is None and self.calibration.jumps:
             self.width = WIDEST
 
@@ -107,9 +115,28 @@ class Sensor:
         if not (most := 10 * length * norms.max()):
             return False
         self.centre.scale = self.centre.scale * (most / np.maximum(norms, most))
-        self.model = JacobianModel(model.rows, model.size, self._rng)
-        self.differences = Differences(self.centre)
-        self._calibrated, self._opened, self._rescalings = False, False, self._rescalings + 1
+        self.forget()
+        self._calibrated, self._rescalings = False, self._rescalings + 1
+        return True
+
+    def forget(self) -> None:
+        """Drop all that is known of the Jacobian, so that the next probes are first ones."""
+        self.model = JacobianModel(self.model.rows, self.model.size, self._rng)
+        self.differences, self._opened = Differences(self.centre), False
+
+    def _amplify(self) -> bool:
+        """Raise the scale if noise drowns the widest probes, or else average more queries."""
+        centre, calibration = self.centre, self.calibration
+        if not calibration.random or calibration.error < DROWNED:
+            return False
+        with np.errstate(over="ignore"):
+            most = np.minimum(centre.space.upper - centre.space.lower, LARGER * centre.space.scale)
+        if calibration.radius > 0.01 and np.any(centre.scale < most):
+            centre.scale = np.minimum(np.sqrt(LARGER) * centre.scale, most)
+        elif centre.repeats < REPEATS:
+            centre.repeats *= 4
+        else:
+            return False
         return True
 
     def _probe(self, count: int) -> Asking[bool]:
@@ -148,6 +175,7 @@ class Sensor:
         if self.width > 3 * self.calibration.radius:
             for step, response in zip(steps[worked], responses[worked], strict=True):
                 self.model.add_wide_probe(step, response, self.calibration)
+                self.wide.append((self.centre.reach(step), self.centre.outputs + response))
         elif worked.any():
             self.width = 0.0
             self.model.add_probes(steps[worked], responses[worked], self.calibration)

@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.optimize import brentq
 
 from zoro.arrays import Vector
 from zoro.methods.fit.normal import NormalMatrix
 
 Prox: TypeAlias = Callable[[Vector, Vector], Vector]
 
-PENALTIES = (1e-4, 1e-2, 1.0, 1e2, 1e4, 1e4)  # Of the rounds, relative to the quadratic's diagonal.
-NEWTON_STEPS, HALVINGS = 10, 12  # In a round, and in a line search.
+FIRST, GROWTH, LAST = 1e-3, 30, 1e4  # The penalty, relative to the quadratic's diagonal.
+ROUNDS = 10
+NEWTON_STEPS = 15  # In a round.
+SHORT, FAINT = 0.1, 1e-6  # A Newton step cut to this share is damped, from this least amount.
 ADMM_ROUNDS, ADMM_STEPS = 8, 40  # Its penalty is balanced anew after each round.
 ACCURACY = 1e-5  # The gap between u and v, relative to v, at which a solver stops.
 
@@ -46,45 +49,67 @@ def multipliers(
     `size` is the magnitude below which rounding hides a change in each argument of the prox.
     """
     dual = np.zeros(u.size)
-    for penalty in PENALTIES:
+    penalty = FIRST
+    for _ in range(ROUNDS):
         weights = penalty * (quadratic.normal.diagonal + quadratic.shift)
         weights = np.maximum(weights, 1e-12 * weights.max())
-        u = _newton(quadratic, prox, u, dual / weights, weights, size)
+        u, solved = _newton(quadratic, prox, u, dual / weights, weights, size)
         z = u + dual / weights
         yield z, 1 / weights
         v = prox(z, 1 / weights)
         dual = weights * (z - v)
-        if (u - v) @ quadratic.times(u - v) <= ACCURACY**2 * (v @ quadratic.times(v)):
+        if weights @ (u - v) ** 2 <= ACCURACY**2 * (weights @ v**2) and solved:
             return
+        penalty = min(penalty * (GROWTH if solved else 1), LAST)
 
 
 def _newton(
     quadratic: Quadratic, prox: Prox, u: Vector, offset: Vector, weights: Vector, size: Vector
-) -> Vector:
+) -> tuple[Vector, bool]:
     """Minimize the quadratic plus the term's Moreau envelope at u + offset."""
 
     def pull(u: Vector) -> Vector:
         return weights * (u + offset - prox(u + offset, 1 / weights))
 
-    last = None
+    last, damping = None, 0.0
     for _ in range(NEWTON_STEPS):
         nudge = 1e-6 * (np.abs(u + offset) + size) + 1e-300
         stiffness = np.clip((pull(u + nudge) - pull(u)) / nudge, 0, weights)
         stiffness[stiffness < 1e-8 * weights] = 0.0
         if last is not None and np.allclose(stiffness, last, rtol=1e-2, atol=0):
-            break
+            return u, True
         gradient = quadratic.slope + quadratic.times(u)
-        step = quadratic.normal.factor(quadratic.shift + stiffness)(-gradient - pull(u))
-        slope, curvature = step @ gradient, step @ quadratic.times(step)
-        low, high, last = 0.0, 1.0, stiffness
-        if slope + curvature + step @ pull(u + step) > 1e-6 * abs(slope + step @ pull(u)):
-            for _ in range(HALVINGS):
-                length = high / 8 if low == 0 else (low + high) / 2
-                rising = slope + length * curvature + step @ pull(u + length * step) > 0
-                low, high = (low, length) if rising else (length, high)
-            last = None
-        u = u + high * step
-    return u
+        step = quadratic.normal.factor(
+            quadratic.shift + stiffness + damping * quadratic.normal.diagonal
+        )(-gradient - pull(u))
+        if -step @ (gradient + pull(u)) <= ACCURACY**2 * (u @ quadratic.times(u)) and not damping:
+            return u + step, True
+        length = _line_search(
+            float(step @ gradient), float(step @ quadratic.times(step)), u, step, pull
+        )
+        if not length:
+            return u, True
+        u, last = u + length * step, stiffness if length == 1 and not damping else None
+        # Where the quadratic is flat, a full step would stop at the prox's first corner.
+        if length < SHORT:
+            damping = max(damping, FAINT) * min(1 / length, 1e3) ** 0.5
+        else:
+            damping = damping / 10 if damping > FAINT else 0.0
+    return u, False
+
+
+def _line_search(
+    slope: float, curvature: float, u: Vector, step: Vector, pull: Callable[[Vector], Vector]
+) -> float:
+    """Return the share of a step at which the derivative along it vanishes, or else 1."""
+
+    def derivative(share: float) -> float:
+        return slope + share * curvature + float(step @ pull(u + share * step))
+
+    start = derivative(0.0)
+    if start >= 0 or derivative(1.0) <= 1e-6 * -start:
+        return 1.0 if start < 0 else 0.0
+    return brentq(derivative, 0.0, 1.0, xtol=1e-300, rtol=1e-3, disp=False)
 
 
 def admm(

@@ -8,12 +8,14 @@ from zoro.arrays import Vector
 from zoro.methods.base import Iterate, Task
 from zoro.methods.fit.centre import Centre
 from zoro.methods.fit.region import TrustRegion
-from zoro.methods.fit.sensor import Sensor
+from zoro.methods.fit.sensor import FEW, Sensor
 from zoro.methods.fit.subproblem import Subproblem
 from zoro.methods.fit.summary import summarize
 from zoro.methods.fit.walls import Walls
 
-TIGHT, LOOSE = 1e-12, 1e-6  # The share of the cost that is worth a Jacobian of 1 probe, or of many.
+# The share of the cost that is worth another Jacobian: of few variables, and at most. Between the
+# two it grows with the square of the probes that a Jacobian takes.
+TIGHT, LOOSE, PER_PROBE = 1e-12, 1e-6, 1e-11
 
 
 class FitState:
@@ -49,8 +51,8 @@ class FitState:
     def tolerance(self) -> float:
         """Return the gain that is not worth the queries. It grows with the price of a Jacobian."""
         model, cost = self.sensor.model, self.cost
-        price = model.size if model.open.any() else model.entries.lengths.max()
-        share = min(TIGHT * max(price, 1) ** 2, LOOSE)
+        price = model.size if model.open.any() else max(model.entries.lengths.max(), FEW)
+        share = TIGHT if model.size <= FEW else min(LOOSE, price**2 * PER_PROBE)
         return max(share * abs(cost), (self.task.tol or 0) * (self.first_cost - cost))
 
     def negligible(self) -> float:

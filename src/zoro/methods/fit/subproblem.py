@@ -36,6 +36,10 @@ class Subproblem:
         whole = self.columns.size == centre.x.size
         self.estimate = estimate if whole else estimate.restrict(self.columns)
         self.normal = normal_matrix(self.estimate)
+        if self.space.regularized:  # Its slope may lie where the residuals have no curvature.
+            self.normal.least_shift = np.maximum(
+                self.normal.least_shift, 1e-9 * self.normal.diagonal
+            )
         self.slope = self.estimate.transposed(centre.outputs)
         self._x, self._scale = centre.x[self.columns], centre.scale[self.columns]
         self._low = (centre.lower[self.columns] - self._x) / self._scale

@@ -13,6 +13,7 @@ FLOOR = 0.01  # With less of the cost within reach, stale slopes do more harm th
 SHORT = 0.01  # Of the length over which slopes change: a smooth function obeys its model there.
 FLAT = 1e-5  # The share of the cost that so short a step may promise at a minimum.
 WIDE = (0.2, 0.05, 0.01)  # The radii of the last pairs of probes, in units of the scale.
+SIGNS = 12  # Further probes of the variables that have no slope, if together they have an effect.
 WORTHWHILE = 1e-3  # A way out of a dead end is tried again only if it took this share off the cost.
 FAR = 1e100  # A parameter beyond this has run away.
 
@@ -66,8 +67,8 @@ class Verdict:
         state, sensor, centre = self.state, self.sensor, self.centre
         if np.abs(state.space.embed(centre.x)).max() > max(FAR, np.abs(state.space.whole_x0).max()):
             return Stop(Status.DIVERGED, RUNAWAY)
-        if state.space.regularized:
-            return None
+        if not state.space.whole.scalable or state.space.penalty(centre.x):
+            return None  # A foreign regularizer may be negative.
         if state.cost <= (state.task.tol or 0) * (state.first_cost - state.cost):
             return (yield from self._finish(Stop(Status.CONVERGED)))
         reach = (NEARLY_EXACT if slow else EXACT) * sensor.model.row_norms()
@@ -138,14 +139,19 @@ class Verdict:
             steps[0, used] = 0.0
         points = [centre.admit(step) for step in centre.inward(steps)]
         outputs = yield from sensor.query(points)
-        costs = [state.cost_of(*query) for query in zip(points, outputs, strict=True)]
         effects = np.linalg.norm(outputs - centre.outputs, axis=1) > 4 * np.linalg.norm(
             sensor.calibration.noise
         )
+        if unused := unused and bool(effects[0]):  # Their product may matter, and so their signs.
+            steps = WIDE[0] * state.task.rng.standard_normal((SIGNS, space.size))
+            steps[:, used] = 0.0
+            points += [centre.admit(step) for step in centre.inward(steps)]
+            outputs = np.vstack([outputs, (yield from sensor.query(points[-SIGNS:]))])
+        costs = [state.cost_of(*query) for query in zip(points, outputs, strict=True)]
         if min(costs) < state.cost - 3 * state.negligible():
             sensor.observe(points[best := int(np.argmin(costs))], outputs[best], move=True)
             state.report()
-        elif unused and effects[0] and self._is_untried("sweep", WORTHWHILE) and space.size > FEW:
+        elif unused and self._is_untried("sweep", WORTHWHILE) and space.size > FEW:
             yield from sensor.sweep()
         elif (
             not (used.size or effects.any() or space.regularized)
@@ -198,8 +204,7 @@ class Verdict:
         """Get a value that luck has not chosen, and a fresh Jacobian if that is cheap."""
         sensor, centre, model = self.sensor, self.centre, self.sensor.model
         if sensor.calibration.random:
-            outputs = (yield from sensor.query([centre.x]))[0]
-            centre.outputs = centre.outputs if np.isnan(outputs).any() else outputs
+            yield from centre.refresh()
         longest = int(model.entries.lengths.max())
         if not model.complete and (model.size <= FEW or (not model.open.any() and longest <= FEW)):
             yield from sensor.sense(longest + 2)
