@@ -81,6 +81,11 @@ class Constraints:
         return self.has_outputs or bool(self.explicit)
 
     @property
+    def output(self) -> OutputConstraint | None:
+        """The limits on the objective's outputs, if it returns any."""
+        return self._output
+
+    @property
     def has_outputs(self) -> bool:
         """Whether the objective returns `(value, outputs)`."""
         return self._output is not None

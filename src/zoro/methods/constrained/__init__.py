@@ -1,7 +1,6 @@
 """Minimization under constraints, by sequential quadratic programming on a sensed Jacobian."""
 
 from zoro.methods.base import Asking, Method, Stop, Task
-from zoro.methods.constrained.search import search
 from zoro.methods.settings import settings
 
 
@@ -14,4 +13,6 @@ class Constrained(Method):
     checks_itself = True
 
     def search(self, task: Task) -> Asking[Stop]:
+        from zoro.methods.constrained.search import search
+
         return (yield from search(task))

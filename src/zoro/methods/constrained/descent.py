@@ -1,186 +1,96 @@
-"""The state of a constrained search, and one iteration of it."""
+"""Sequential quadratic programming: linearize at the iterate, then try steps from it."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections import deque
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from zoro.arrays import Mask, Vector
-from zoro.methods.base import Asking, Iterate, Task
-from zoro.methods.constrained.curvature import Hessian, Secant, Secants
-from zoro.methods.constrained.merit import DEVIATIONS, Merit
-from zoro.methods.constrained.model import Model
-from zoro.methods.constrained.noise import Noise
-from zoro.methods.constrained.problem import Point, Problem
-from zoro.methods.constrained.sensor import Sensor
-from zoro.methods.constrained.step import Outcome, Trials
-from zoro.methods.constrained.walls import Walls
+from zoro.arrays import Vector
+from zoro.methods.base import Asking
+from zoro.methods.constrained.curvature import Hessian
+from zoro.methods.constrained.model import RowModel
+from zoro.methods.constrained.state import FIRST_RADIUS, SqpState
+from zoro.methods.constrained.step import StepOutcome, Trials
 
-FIRST_RADIUS = 0.2  # In units.
-ACCURACY = 1e-10  # A gain below this share of |f|, or of the change so far, is not worth a step.
-DEPTH = 1e-18  # Nor is one below this share of the change so far, however near f is to 0.
-NOISY = 1e-11  # Noise above this, beside the slopes, is more than double precision's.
+WINDOW = 10  # Iterations that together must make real progress.
+NOISY_WINDOW = 4  # Under noise, where steps are also taken whose own gain cannot be seen.
+FLED = 1e20  # A variable or an objective that has gone this many times its size will not return.
 
 
-@dataclass(frozen=True)
-class Linearization:
-    """A Jacobian, its point, and the variables in which it was measured there."""
-
-    point: Point
-    jacobian: csr_array
-    measured: Mask
-
-
-class Descent:
-    """Sequential quadratic programming: linearize at the iterate, then try steps from it."""
-
-    def __init__(self, task: Task, problem: Problem, start: Point, noise: Noise, sensor: Sensor):
-        self.task, self.problem, self.point, self.noise, self.sensor = (
-            task,
-            problem,
-            start,
-            noise,
-            sensor,
-        )
-        self.merit, self.secants, self.walls = Merit(problem), Secants(), Walls(problem)
-        self.multipliers: Vector = np.eye(1, start.values.size)[0]
-        self.radius = FIRST_RADIUS
-        self.linearization = Linearization(
-            start, csr_array((start.values.size, start.x.size)), np.zeros(start.x.size, bool)
-        )
-        self.best: Point | None = None
-        """The feasible iterate with the lowest objective."""
-        self._start, self._change = start, 0.0
-        self._drift, self._set_aside = np.zeros(start.x.size), self.multipliers
-
-    @property
-    def noisy(self) -> bool:
-        """Whether the rows have more noise than that of double precision."""
-        return self.sensor.precision > NOISY and bool(self.noise.deviations.any())
-
-    @property
-    def feasible(self) -> bool:
-        """Whether the iterate satisfies the constraints, within their tolerances."""
-        return not self.merit.violated(self.point.values).any()
-
-    @property
-    def negligible(self) -> float:
-        """The gain that is not worth a query."""
-        if self.merit.restoring:
-            return ACCURACY * self.merit(self.point.values)
-        wanted = (self.task.tol or 0.0) * self._change
-        return max(
-            ACCURACY * min(self._change, abs(self.point.values[0])), DEPTH * self._change, wanted
-        )
-
-    def pressures(self) -> Vector:
-        """Return the slope, per unit, with which the Lagrangian presses each variable outward."""
-        space, x = self.problem.space, self.point.x
-        slopes = (self.multipliers @ self.linearization.jacobian) * self.sensor.unit
-        return np.where(x <= space.lower, slopes, np.where(x >= space.upper, -slopes, 0.0))
-
-    def held(self) -> Mask:
-        """Return the variables that need not be measured, since a bound will still hold them.
-
-        That is so if their pressure exceeds how far other slopes have drifted since they last were.
-        """
-        staying = self.point.x == self.linearization.point.x
-        return staying & (self.pressures() > self._drift)
-
-    def adopt(self, jacobian: csr_array) -> None:
-        """Take in the sensor's Jacobian at the iterate."""
-        last, point, sensor = self.linearization, self.point, self.sensor
-        both = sensor.measured & last.measured
-        if (step := point.x - last.point.x).any() and both.any():
-            pair = Secant(step, jacobian - last.jacobian, both)
-            self.secants.add(pair)
-            changes = ((self.multipliers @ pair.change) * sensor.unit)[sensor.columns]
-            self._drift += (
-                np.sqrt(np.mean(changes[both[sensor.columns]] ** 2))
-                if both[sensor.columns].any()
-                else 0
-            )
-        self._drift[sensor.measured] = 0.0
-        self.linearization = Linearization(point, jacobian, sensor.measured.copy())
-        self.merit.rescale(point, jacobian, sensor.unit, self.noise.deviations)
-
-    def step(self, curvatures: Vector | None = None) -> Asking[Outcome]:
-        """Try steps from the iterate, and move if one gains.
-
-        The Hessian comes from the secant pairs, unless a diagonal of `curvatures` is given.
-        """
-        sensor, task = self.sensor, self.task
-        self.merit.relax(self.multipliers)
-        trials = Trials(
-            self._model(curvatures), self.walls, self.radius, task.batch_size, self.noisy
-        )
-        cost = int(sensor.measured[sensor.columns].sum()) * (1 + sensor.central)
-        outcome = yield from trials.run(1 + cost / task.batch_size, self.negligible)
-        self.multipliers = outcome.multipliers
-        if outcome.point is not self.point:
-            self.radius = outcome.radius
-            yield from self.move(outcome.point)
-        return outcome
-
-    def move(self, point: Point) -> Asking[None]:
-        """Make a point the iterate. Under random noise, it was chosen partly by luck: ask again."""
-        if self.noise.random:
-            point = (yield from self.problem.visit([point.x]))[0] or point
-        self.point = point
-        self._change = max(self._change, abs(point.values[0] - self._start.values[0]))
-        self.sensor.grow_units(point.x - self._start.x)
-        if self.merit.restoring and self.feasible:
-            self.set_restoring(False)
-        self.report()
-
-    def set_restoring(self, restoring: bool) -> None:
-        """Set the objective aside until the constraints hold, or take it up again."""
-        merit, values = self.merit, self.point.values
-        merit.restoring, self.radius = restoring, FIRST_RADIUS
-        signs = 1.0 * (values > merit.upper) - (values < merit.lower)
-        if restoring:
-            self._set_aside, self.multipliers = self.multipliers, signs * merit.prices
+def descend(state: SqpState) -> Asking[None]:
+    """Step until the gains end or creep, the iterates flee, or a restoration has succeeded."""
+    sensor, merit, gain = state.sensor, state.merit, np.inf
+    recent = deque([state.point], 1 + (NOISY_WINDOW if state.noisy else WINDOW))
+    while not (has_fled(state) or (merit.restoring and state.feasible)):
+        if state.linearization.point is not state.point:
+            yield from state.linearize()
+            yield from watch(state, gain / state.radius)
+        gain = (yield from step(state)).gain
+        late = state.rows.known(state.task.unasked())
+        if late and state.gain_since(best := min(late, key=lambda p: merit(p.values))) < 0:
+            yield from state.move(best)
+        if state.point is not recent[-1]:
+            recent.append(state.point)
+            if len(recent) == recent.maxlen and state.gain_since(recent[0]) < state.progress:
+                return
+        elif sensor.measured.all() or sensor.failed.size or state.intervals.central:
+            return
         else:
-            self.multipliers = self._set_aside
-
-    def report(self) -> None:
-        """Tell the driver of the iterate."""
-        problem, point, feasible = self.problem, self.point, self.feasible
-        if feasible and (self.best is None or point.values[0] < self.best.values[0]):
-            self.best = point
-        self.task.report(
-            Iterate(
-                point.x,
-                float(point.values[0]),
-                noise=self.task.noise or DEVIATIONS * float(self.noise.deviations[0]) * self.noisy,
-                active=self.sensor.columns,
-                outputs=point.values[1 : problem.queried],
-                violation=float(problem.violations(point.values).max()),
-                details=partial(_details, problem.names, self.multipliers),
-                feasible=feasible,
-                random=self.noise.random,
-            )
-        )
-
-    def _model(self, curvatures: Vector | None) -> Model:
-        """Return the model, with a Hessian for the multipliers of its own step."""
-        merit, jacobian, unit = self.merit, self.linearization.jacobian, self.sensor.unit
-        columns = np.setdiff1d(jacobian.indices, self.sensor.failed).astype(np.intp)
-        model = Model(merit, self.point, jacobian, columns, unit)
-        if curvatures is not None:
-            model.hessian = Hessian.diagonal(curvatures[columns])
-        elif hessian := self.secants.hessian(self.multipliers, columns, unit[columns]):
-            model.hessian = hessian
-            weights = merit.weights
-            multipliers = model.minimize(self.radius).multipliers
-            merit.weights = weights
-            model.hessian = self.secants.hessian(multipliers, columns, unit[columns]) or hessian
-        return model
+            yield from state.linearize(whole=True)
 
 
-def _details(names: list[str], multipliers: Vector) -> dict[str, Any]:
-    """Return the result's fields. Multipliers of a restoration say nothing of the objective."""
-    rows = multipliers[1:] * multipliers[0]
-    return {"binding": [names[1 + row] for row in np.flatnonzero(rows)], "multipliers": rows}
+def restore(state: SqpState) -> Asking[None]:
+    """Set the objective aside, and lower the violation alone. A failure leaves it aside."""
+    merit, values = state.merit, state.point.values
+    if not merit.restoring and not state.feasible:
+        signs = 1.0 * (values > merit.upper) - (values < merit.lower)
+        merit.restoring, state.radius, state.set_aside = True, FIRST_RADIUS, state.multipliers
+        state.multipliers = signs * merit.prices
+        yield from descend(state)
+    if merit.restoring and state.feasible:
+        merit.restoring, state.radius, state.multipliers = False, FIRST_RADIUS, state.set_aside
+
+
+def step(state: SqpState, curvatures: Vector | None = None) -> Asking[StepOutcome]:
+    """Try steps from the iterate, and move if one gains.
+
+    The Hessian comes from the secant pairs, unless a diagonal of `curvatures` is given.
+    """
+    sensor, batch_size = state.sensor, state.task.batch_size
+    state.merit.relax(state.multipliers)
+    trials = Trials(_model(state, curvatures), state.edges, state.radius, batch_size, state.noisy)
+    outcome = yield from trials.run(1 + sensor.cost / batch_size, state.negligible)
+    state.multipliers = outcome.multipliers
+    if outcome.point is not state.point:
+        state.radius = outcome.radius
+        yield from state.move(outcome.point)
+    return outcome
+
+
+def watch(state: SqpState, least: float) -> Asking[bool]:
+    """Take in idle variables that give the Lagrangian a slope above `least`, per unit."""
+    weights = np.abs(state.multipliers[: state.rows.queried])
+    if found := (yield from state.sensor.watch(weights, state.errors, least)):
+        state.adopt()
+    return found
+
+
+def has_fled(state: SqpState) -> bool:
+    """Return whether x or the objective has run off beyond all proportion."""
+    start, point, scale = state.start, state.point, np.maximum(state.rows.space.scale, 1.0)
+    if point.values[0] < -(FLED**3) * max(abs(start.values[0]), 1.0):
+        return True
+    return bool(np.any(np.abs(point.x - start.x) / FLED > scale))
+
+
+def _model(state: SqpState, curvatures: Vector | None) -> RowModel:
+    """Return the model, with a Hessian for the multipliers of its own step."""
+    jacobian, unit = state.linearization.jacobian, state.intervals.unit
+    columns = np.setdiff1d(jacobian.indices, state.sensor.failed).astype(np.intp)
+    model = RowModel(state.merit, state.point, jacobian, columns, unit)
+    if curvatures is not None:
+        model.hessian = Hessian.diagonal(curvatures[columns])
+    elif hessian := state.secants.hessian(state.multipliers, columns, model.unit):
+        model.hessian = hessian
+        multipliers = model.multipliers(state.radius)
+        model.hessian = state.secants.hessian(multipliers, columns, model.unit) or hessian
+    return model

@@ -6,7 +6,7 @@ import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.problem import Point, Problem
+from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.methods.constrained.stencil import one_point, parabola, three_points
 from zoro.sensing.probes import along_axes
 
@@ -15,7 +15,7 @@ RETRIES = (-1.0, -0.7, -1.0, -0.03, -1.0, -0.001, -1.0)
 
 
 @dataclass(frozen=True)
-class Differences:
+class AxisMoves:
     """For each of some variables, an offset and the rows' changes: NaN if every try failed."""
 
     offsets: Vector
@@ -28,54 +28,52 @@ class Differences:
 
 
 def forward(
-    problem: Problem,
-    point: Point,
+    rows: Rows,
+    point: Evaluation,
     columns: Indices,
     offsets: Vector,
     retries: tuple[float, ...] = RETRIES,
-) -> Asking[Differences]:
+) -> Asking[AxisMoves]:
     """Move each of some variables by about its entry of `offsets`, or as near as works."""
     x, wanted = point.x, np.zeros(point.x.size)
     wanted[columns] = offsets
-    taken, changes = offsets.copy(), np.empty((columns.size, problem.queried))
+    taken, changes = offsets.copy(), np.empty((columns.size, rows.queried))
     todo = np.arange(columns.size)
     for factor in (1.0, *retries):
         wanted *= factor
         which = columns[todo]
-        taken[todo] = one_point(problem.space, x, wanted)[which]
-        answers = yield from problem.ask(along_axes(x, which, x[which] + taken[todo]))
-        changes[todo] = answers - point.values[: problem.queried]
+        taken[todo] = one_point(rows.space, x, wanted)[which]
+        answers = yield from rows.ask(along_axes(x, which, x[which] + taken[todo]))
+        changes[todo] = answers - point.values[: rows.queried]
         if not (todo := todo[np.isnan(answers[:, 0])]).size:
             break
-    return Differences(taken, changes)
+    return AxisMoves(taken, changes)
 
 
 def central(
-    problem: Problem, point: Point, columns: Indices, intervals: Vector
-) -> Asking[tuple[Differences, Differences]]:
+    rows: Rows, point: Evaluation, columns: Indices, intervals: Vector
+) -> Asking[tuple[AxisMoves, AxisMoves]]:
     """Move each of some variables twice: to both sides, or to the one side that works."""
     wanted = np.zeros(point.x.size)
     wanted[columns] = intervals
-    offsets = np.concatenate(
-        [side[columns] for side in three_points(problem.space, point.x, wanted)]
-    )
+    offsets = np.concatenate([side[columns] for side in three_points(rows.space, point.x, wanted)])
     twice, x = np.tile(columns, 2), point.x
-    answers = yield from problem.ask(along_axes(x, twice, x[twice] + offsets))
-    changes = answers - point.values[: problem.queried]
+    answers = yield from rows.ask(along_axes(x, twice, x[twice] + offsets))
+    changes = answers - point.values[: rows.queried]
     halves = zip(np.split(offsets, 2), np.split(changes, 2), strict=True)
-    near, far = (Differences(*half) for half in halves)
+    near, far = (AxisMoves(*half) for half in halves)
     for side, other in ((near, far), (far, near)):
         failed = np.flatnonzero(np.isnan(side.changes[:, 0]))
         # Shorter, so that a retry on the other side does not meet the point that is there.
         shorter = 0.6 * np.minimum(np.abs(side.offsets), np.abs(other.offsets))[failed]
         again = yield from forward(
-            problem, point, columns[failed], np.copysign(shorter, side.offsets[failed])
+            rows, point, columns[failed], np.copysign(shorter, side.offsets[failed])
         )
         side.offsets[failed], side.changes[failed] = again.offsets, again.changes
     return near, far
 
 
-def fit_parabolas(near: Differences, far: Differences) -> tuple[Matrix, Matrix]:
+def fit_parabolas(near: AxisMoves, far: AxisMoves) -> tuple[Matrix, Matrix]:
     """Return slopes and curvatures, a row for each variable. One point gives a straight line."""
     slopes, curvatures = parabola(
         near.offsets[:, None], near.changes, far.offsets[:, None], far.changes

@@ -1,7 +1,7 @@
-"""Which of many variables the queried rows depend on, from probes that move them all at once.
+"""Which of many variables the queried rows depend on, from probes that move many at once.
 
-The decoders are those of `least_squares`: one for the columns that rows share, and one for each
-row's own entries.
+Slopes are decoded as `least_squares` decodes them: first the columns that rows share, then each
+row's own entries. Effects that are not slopes are found by halving the group.
 """
 
 from dataclasses import dataclass
@@ -9,93 +9,128 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
-from zoro.methods.base import Asking
-from zoro.methods.constrained.problem import Point, Problem
+from zoro.methods.base import Asking, Task
+from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.methods.constrained.stencil import reachable, shortest
 from zoro.sensing.columns import shared_columns
 from zoro.sensing.probes import Probes
 from zoro.sensing.rows import EMPTY, pursue_rows
 
 OPENING = 12  # The first probes. Each further round adds a quarter.
-MOST = 600  # Probes beyond which decoding takes too long. They find some 150 variables.
+MOST = 600  # Probes beyond which decoding takes too long.
 GROUPS = 8192  # More variables than this move in groups, and the groups found are searched again.
 DECODED = 16  # Rows beyond this many are mixed into as many, which keeps their columns.
 EXPLAINED = 1e-4  # The share of a row's squared responses that its entries may leave.
 
 
 @dataclass(frozen=True)
-class Discovery:
-    """The variables found, or None if too many matter; and the probes, which may serve again."""
+class Dense:
+    """Too many variables matter. The probes' moves and the rows' changes may serve a sweep."""
 
-    columns: Indices | None
     moves: Matrix
     changes: Matrix
 
 
 class Prober:
-    """Moves some variables at once, each by up to its interval, within the bounds."""
+    """Moves some variables at once, each by up to its entry of `intervals`, within the bounds."""
 
-    def __init__(self, problem: Problem, point: Point, columns: Indices, intervals: Vector) -> None:
-        self._problem, self._point, self.columns = problem, point, columns
-        space, x = problem.space, point.x
+    def __init__(
+        self, rows: Rows, task: Task, point: Evaluation, columns: Indices, intervals: Vector
+    ) -> None:
+        self._rows, self._task, self._point = rows, task, point
+        self._columns, self._intervals = columns, intervals
+        space, x = rows.space, point.x
         intervals = np.maximum(intervals, 16 * shortest(space, x))[columns]
         low = np.maximum(space.lower[columns] - x[columns], -intervals)
         high = np.minimum(space.upper[columns] - x[columns], intervals)
-        self.middle, self.amplitude = (low + high) / 2, (high - low) / 2
+        self._middle, self._amplitude = (low + high) / 2, (high - low) / 2
 
-    def respond(self, design: Matrix, groups: Indices | None = None) -> Asking[Matrix]:
+    def effects(self) -> Asking[Vector]:
+        """Return the size of each row's change in one probe. It is NaN if that failed."""
+        return np.abs((yield from self._respond(self._draw(1, self._columns.size)))[0])
+
+    def halve(self, threshold: Vector) -> Asking[Indices]:
+        """Return the variables that change some row by more than its threshold, in any way."""
+        x, space, columns = self._point.x, self._rows.space, self._columns
+        offsets = self._middle + self._amplitude * self._draw(1, columns.size)[0]
+        groups = [np.arange(columns.size)]
+        while groups and groups[0].size > 1 and len(groups) < MOST // 2:
+            halves = [half for group in groups for half in np.array_split(group, 2) if half.size]
+
+            def build(index: int, halves: list[Indices] = halves) -> Vector:
+                moves = np.zeros(x.size)
+                moves[columns[halves[index]]] = offsets[halves[index]]
+                return x + reachable(space, x, moves)
+
+            changes = yield from self._changes(Probes(len(halves), build))
+            quiet = (np.abs(changes) <= threshold).all(axis=1)
+            groups = [half for half, silent in zip(halves, quiet, strict=True) if not silent]
+            groups.sort(key=len, reverse=True)
+        return columns[np.sort(np.concatenate([np.empty(0, np.intp), *groups]))]
+
+    def discover(self, noise: Vector, paired: bool) -> Asking[Indices | Dense]:
+        """Add probes until few variables explain every row, or a sweep would cost little more.
+
+        `paired` probes go both ways, which cancels the curvature that wide intervals meet.
+        """
+        columns, rng = self._columns, self._task.rng
+        if columns.size <= GROUPS:
+            return (yield from self._decode(noise, paired, np.arange(columns.size)))
+        groups = rng.permutation(columns.size) % GROUPS
+        # Unequal moves, so that the slopes within a group do not cancel.
+        self._amplitude = self._amplitude * rng.uniform(0.5, 1, columns.size)
+        members = yield from self._decode(noise, paired, groups)
+        if isinstance(members, Dense) or members.size < 3 * OPENING:
+            return members
+        prober = Prober(self._rows, self._task, self._point, members, self._intervals)
+        found = yield from prober.discover(noise, paired)
+        return members if isinstance(found, Dense) else found
+
+    def _decode(self, noise: Vector, paired: bool, groups: Indices) -> Asking[Indices | Dense]:
+        size, batch_size = groups.max() + 1, self._task.batch_size
+        design, changes = np.empty((0, size)), np.empty((0, noise.size))
+        limit, asked = min(groups.size // 3, MOST), 0
+        while asked < limit:
+            count = -(-max(OPENING - asked, asked // 4) // batch_size) * batch_size
+            more = self._draw(count := min(count, limit - asked), size)
+            # The first round has two opposite probes and the middle, which show the curvature.
+            others = -more if paired else -more[:3] * [[1], [1], [0]] if not asked else more[:0]
+            responses = yield from self._respond(np.vstack([more, others]), groups)
+            responses, opposite = responses[:count], responses[count:]
+            if paired:
+                responses = (responses - opposite) / 2
+            elif not asked:
+                bends = (responses[:2] + opposite[:2]) / 2 - opposite[2]
+                noise = np.fmax(noise, np.fmax(*np.abs(bends)))
+            worked, asked = ~np.isnan(responses[:, 0]), asked + count
+            if not worked.any():
+                break
+            design, changes = (
+                np.vstack([design, more[worked]]),
+                np.vstack([changes, responses[worked]]),
+            )
+            if (found := decode(design, changes, noise, self._task.rng)) is not None:
+                return self._columns[np.isin(groups, found)]
+        kept = len(design) * (size == groups.size and not paired)
+        return Dense(self._middle + self._amplitude * design[:kept, groups], changes[:kept])
+
+    def _draw(self, count: int, size: int) -> Matrix:
+        rng = self._task.rng
+        return rng.choice([-1.0, 1.0], (count, size)) * rng.uniform(0.7, 1, (count, size))
+
+    def _respond(self, design: Matrix, groups: Indices | slice = slice(None)) -> Asking[Matrix]:
         """Return the rows' changes at the middle plus each row of `design` times the amplitude."""
-        space, x = self._problem.space, self._point.x
+        space, x = self._rows.space, self._point.x
 
         def build(index: int) -> Vector:
-            row = design[index] if groups is None else design[index][groups]
             offsets = np.zeros(x.size)
-            offsets[self.columns] = self.middle + self.amplitude * row
+            offsets[self._columns] = self._middle + self._amplitude * design[index][groups]
             return x + reachable(space, x, offsets)
 
-        answers = yield from self._problem.ask(Probes(len(design), build))
-        return answers - self._point.values[: self._problem.queried]
+        return (yield from self._changes(Probes(len(design), build)))
 
-
-def discover(
-    problem: Problem,
-    point: Point,
-    columns: Indices,
-    intervals: Vector,
-    noise: Vector,
-    paired: bool,
-    batch_size: int,
-    rng: np.random.Generator,
-) -> Asking[Discovery]:
-    """Add probes until few variables explain every row, or a sweep would cost little more.
-
-    `paired` probes go both ways, which cancels the curvature that wide intervals meet.
-    """
-    prober = Prober(problem, point, columns, intervals)
-    size = min(columns.size, GROUPS)
-    groups = rng.permutation(columns.size) % size if size < columns.size else None
-    if groups is not None:  # So that the slopes within a group do not cancel.
-        prober.amplitude = prober.amplitude * rng.uniform(0.5, 1, columns.size)
-    design, changes = np.empty((0, size)), np.empty((0, problem.queried))
-    limit, asked, found = min(columns.size // 3, MOST), 0, None
-    while found is None and asked < limit:
-        count = -(-max(OPENING - asked, asked // 4) // batch_size) * batch_size
-        count = min(count, limit - asked)
-        more = rng.choice([-1.0, 1.0], (count, size)) * rng.uniform(0.7, 1, (count, size))
-        responses = yield from prober.respond(np.vstack([more, -more]) if paired else more, groups)
-        if paired:
-            responses = (responses[:count] - responses[count:]) / 2
-        worked, asked = ~np.isnan(responses[:, 0]), asked + count
-        if not worked.any():
-            break
-        design, changes = np.vstack([design, more[worked]]), np.vstack([changes, responses[worked]])
-        found = decode(design, changes, noise, rng)
-    if groups is None or found is None:
-        moves = prober.middle + prober.amplitude * design if groups is None else np.empty((0, 0))
-        return Discovery(None if found is None else columns[found], moves, changes)
-    members = columns[np.isin(groups, found)]
-    inner = yield from discover(problem, point, members, intervals, noise, paired, batch_size, rng)
-    return Discovery(members if inner.columns is None else inner.columns, design[:0], changes[:0])
+    def _changes(self, probes: Probes) -> Asking[Matrix]:
+        return (yield from self._rows.ask(probes)) - self._point.values[: self._rows.queried]
 
 
 def decode(

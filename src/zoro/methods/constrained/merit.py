@@ -5,12 +5,15 @@ from scipy.sparse import csr_array
 
 from zoro.arrays import Mask, Vector
 from zoro.constraints import excess
-from zoro.methods.constrained.problem import Point, Problem
+from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.methods.constrained.stencil import EPS
 
-TOLERANCE = 1e-8  # The violation that counts as none, as a share of the row's size,
+TOLERANCE = 1e-8  # The violation that counts as none, as a share of a row's size or terms,
 LARGEST_TOLERANCE = 1e-7  # and at most this in the user's units, unless rounding needs more.
-DEVIATIONS = 3.0  # Of a row's noise: how far inside its limits a step aims.
+ROUNDINGS = 100.0  # The least tolerance, in units of a row's last place.
+MARGIN = 0.1  # Of the tolerance: how far inside its limits a step aims, so that it ends feasible.
+DISTRUST = 100.0  # The factor on the least weight after a retreat.
+DEVIATIONS = 3.0  # Of a row's noise: how much further inside a step aims.
 SURCHARGE = 1.5  # A weight above the multiplier makes the penalty exact.
 LEAST_WEIGHT = 0.03  # Of the objective's size over the row's, so that no violation is free.
 FADING = 0.5  # How much of its size a row keeps for an iteration, if its slope vanishes.
@@ -23,12 +26,11 @@ class Merit:
     those terms, so their units play no part.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.noise, self.sizes, self.weights, self.tolerances, self.margins, self._slack = np.zeros(
-            (6, problem.lower.size)
-        )
-        self.lower, self.upper = problem.lower, problem.upper
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self._least_weight = rows, LEAST_WEIGHT
+        self.noise, self.sizes, self.weights = np.zeros((3, rows.lower.size))
+        self._exact, self._excuse, self._largest = np.zeros((3, rows.lower.size))
+        self.lower, self.upper = rows.lower, rows.upper
         """The limits that steps aim at. They lie a margin inside the true ones."""
         self.restoring = False
         """Whether the objective is set aside until the constraints hold."""
@@ -40,31 +42,44 @@ class Merit:
         """Return by how much each row passes the limits aimed at, beyond half of its margin."""
         return np.maximum(excess(values, self.lower, self.upper) - self._slack, 0.0)
 
-    def violated(self, values: Vector) -> Mask:
+    def violated(self, values: Vector, excusing_noise: bool = True) -> Mask:
         """Return the rows that pass their true limits by more than the tolerance."""
-        return self.problem.violations(values) > self.tolerances
+        return self.rows.violations(values) > self._exact + excusing_noise * self._excuse
+
+    @property
+    def _slack(self) -> Vector:
+        return MARGIN / 2 * self._exact
 
     @property
     def prices(self) -> Vector:
         """The weights at which each row's size is worth the objective's."""
         return self.sizes[0] / self.sizes
 
-    def rescale(self, point: Point, jacobian: csr_array, unit: Vector, noise: Vector) -> None:
+    def rescale(self, point: Evaluation, jacobian: csr_array, unit: Vector, noise: Vector) -> None:
         """Take the sizes, tolerances and margins from a new Jacobian."""
-        problem, values = self.problem, point.values
+        rows, values = self.rows, point.values
         sizes = np.maximum(np.sqrt((jacobian * jacobian) @ unit**2), FADING * self.sizes)
-        self.sizes = np.where(sizes > 0, sizes, problem.violations(values))
+        self.sizes = np.where(sizes > 0, sizes, rows.violations(values))
         self.sizes = np.where((self.sizes > 0) & np.isfinite(self.sizes), self.sizes, 1.0)
-        rounding = EPS * (np.abs(values) + abs(jacobian) @ np.abs(point.x))
-        self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), rounding)
-        exact = np.maximum(np.minimum(TOLERANCE * sizes, LARGEST_TOLERANCE), 100 * rounding)
-        wanted = exact / 10 + DEVIATIONS * self.noise
-        self.margins = np.minimum(wanted, (problem.upper - problem.lower) / 2)
-        self.tolerances = exact + wanted - self.margins
-        self.lower, self.upper = problem.lower + self.margins, problem.upper - self.margins
-        self.upper = np.maximum(self.lower, self.upper)
-        self._slack = exact / 20
-        problem.expect(np.abs(values) + self.sizes)
+        terms = np.abs(values) + abs(jacobian) @ np.abs(point.x)
+        self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), EPS * terms)
+        self._largest = np.maximum(self._largest, terms)
+        wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
+        self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
+        wanted = MARGIN * self._exact + DEVIATIONS * self.noise
+        margins = np.minimum(wanted, rows.upper / 2 - rows.lower / 2)
+        self._excuse = wanted - margins
+        self.lower = rows.lower + margins
+        self.upper = np.maximum(self.lower, rows.upper - margins)
+        rows.expect(np.abs(values) + self.sizes)
+
+    def forget_sizes(self) -> None:
+        """Let the next Jacobian alone set the sizes, as the units have changed."""
+        self.sizes = np.zeros_like(self.sizes)
+
+    def distrust_violations(self) -> None:
+        """Make violations dearer from now on, since the steps have strayed too far."""
+        self._least_weight *= DISTRUST
 
     def relax(self, multipliers: Vector) -> None:
         """Let the weights fall toward what the multipliers need, halfway in their logarithm."""
@@ -81,4 +96,4 @@ class Merit:
         return float(2 * np.linalg.norm(binding * self.noise) + binding[1:] @ self._slack[1:])
 
     def _needed(self, multipliers: Vector) -> Vector:
-        return np.maximum(SURCHARGE * np.abs(multipliers), LEAST_WEIGHT * self.prices)
+        return np.maximum(SURCHARGE * np.abs(multipliers), self._least_weight * self.prices)

@@ -8,10 +8,12 @@ from scipy.sparse import csr_array
 from zoro.arrays import Indices, Vector
 from zoro.methods.constrained.curvature import Hessian
 from zoro.methods.constrained.merit import Merit
-from zoro.methods.constrained.problem import Point
-from zoro.methods.constrained.subproblem import Program, solve
+from zoro.methods.constrained.rows import Evaluation
+from zoro.methods.constrained.stencil import TINY
+from zoro.methods.constrained.subproblem import QuadraticProgram, solve
 
-PENALTIES = 10.0 ** np.arange(0, 6)  # In prices. The last is as good as a hard constraint.
+PENALTIES = 10.0 ** np.arange(11)  # In prices. The last is as good as a hard constraint.
+AMPLE = 1e5  # The penalty that is tried first. Larger ones cost the solver accuracy.
 STEERING = 0.7  # The share of the attainable fall in violation that a step must have.
 CORRECTIONS = 8  # The most programs that are solved to follow the rows' bends.
 UNIFORM = 1e-3  # The share of a row's bend that is laid on variables in which it has no slope.
@@ -19,7 +21,7 @@ STIFFENING = (0.25, 1e3)  # The factors between which one trial may change the H
 
 
 @dataclass(frozen=True)
-class Step:
+class SqpStep:
     """A move in the model's variables, its multipliers, and the rows' values that are expected."""
 
     move: Vector
@@ -30,7 +32,7 @@ class Step:
     """The largest move, in units."""
 
 
-class Model:
+class RowModel:
     """Each row is linear plus a bend, and the Lagrangian has a full Hessian.
 
     A row's bend is a sum of squares over the variables in which it has a slope. Its one
@@ -39,31 +41,31 @@ class Model:
     """
 
     def __init__(
-        self, merit: Merit, centre: Point, jacobian: csr_array, columns: Indices, unit: Vector
+        self, merit: Merit, centre: Evaluation, jacobian: csr_array, columns: Indices, unit: Vector
     ) -> None:
-        self.merit, self.problem, self.centre = merit, merit.problem, centre
+        self.merit, self.rows, self.centre = merit, merit.rows, centre
         self.columns, self.unit = columns, unit[columns]
         self.jacobian = jacobian if columns.size == unit.size else jacobian[:, columns]
         self.gradient = self.jacobian[[0]].toarray()[0]
         self.hessian = Hessian.diagonal(merit.sizes[0] / self.unit**2)
-        space, x = self.problem.space, centre.x[columns]
+        space, x = self.rows.space, centre.x[columns]
         self.left, self.right = space.lower[columns] - x, space.upper[columns] - x
-        self._rows = np.repeat(np.arange(centre.values.size), np.diff(self.jacobian.indptr))
+        self._entry_rows = np.repeat(np.arange(centre.values.size), np.diff(self.jacobian.indptr))
         self._shares = self.jacobian.copy()
         slopes = np.abs(self.jacobian.data) * self.unit[self.jacobian.indices]
-        self._shares.data = (slopes / merit.sizes[self._rows]) ** 0.5
+        self._shares.data = (slopes / merit.sizes[self._entry_rows]) ** 0.5
         self._bends = np.zeros(centre.values.size)
         self._objective_share: float | None = None
 
     def point(self, move: Vector) -> Vector:
         """Return the x that a move leads to. A move to a bound ends exactly on it."""
-        space, columns, x = self.problem.space, self.columns, self.centre.x.copy()
+        space, columns, x = self.rows.space, self.columns, self.centre.x.copy()
         lower, upper, start = space.lower[columns], space.upper[columns], x[columns]
         moved = np.where(move <= lower - start, lower, start + move)
         x[columns] = np.where(move >= upper - start, upper, moved).clip(lower, upper)
         return space.representable(x)
 
-    def learn(self, step: Step, values: Vector) -> None:
+    def learn(self, step: SqpStep, values: Vector) -> None:
         """Fit the bends and the Hessian's factor to the values that a step has met."""
         move = step.move
         errors = values - self.centre.values - self.jacobian @ move
@@ -76,25 +78,14 @@ class Model:
         self.hessian = self.hessian.times(factor)
         self._objective_share = errors[0] / (factor * expected)
 
-    def minimize(self, radius: float) -> Step:
+    def minimize(self, radius: float) -> SqpStep:
         """Return the best step within a box of `radius` units, and raise the merit's weights.
 
         The first program has the rows linearized at the centre, and each further one at the last
         solution, until the bends no longer change the violation.
         """
         merit, values = self.merit, self.centre.values
-        program = Program(
-            self.gradient * (not merit.restoring),
-            self.hessian,
-            self.jacobian,
-            merit.lower - values,
-            merit.upper - values,
-            PENALTIES[-1] * merit.prices,
-            np.maximum(self.left, -radius * self.unit),
-            np.minimum(self.right, radius * self.unit),
-        )
-        program, move, multipliers = self._steer(program)
-        multipliers[0] = not merit.restoring
+        program, move, multipliers = self._steer(radius)
         merit.tighten(multipliers)
         best = step = self._step(move, multipliers)
         linear, previous = values + self.jacobian @ move, np.inf
@@ -110,7 +101,7 @@ class Model:
             best, previous = min(best, step, key=lambda step: merit(step.values)), error
         return best
 
-    def stretched(self, step: Step, factor: float) -> Step:
+    def stretched(self, step: SqpStep, factor: float) -> SqpStep:
         """Return the step of a model that goes about `factor` times as far."""
         kept = self.hessian, self._objective_share, self.merit.weights
         self.hessian = self.hessian.times(1 / factor)
@@ -119,7 +110,11 @@ class Model:
         self.hessian, self._objective_share, self.merit.weights = kept
         return stretched
 
-    def _steer(self, program: Program) -> tuple[Program, Vector, Vector]:
+    def multipliers(self, radius: float) -> Vector:
+        """Return the multipliers of the first program alone."""
+        return self._steer(radius)[2]
+
+    def _steer(self, radius: float) -> tuple[QuadraticProgram, Vector, Vector]:
         """Solve with the least penalty that does enough for feasibility.
 
         This is the steering rule of Byrd, Nocedal and Waltz. It keeps the multipliers moderate
@@ -130,25 +125,35 @@ class Model:
         def violation(move: Vector) -> float:
             return float(merit.prices @ merit.misses(values + self.jacobian @ move))
 
+        program = QuadraticProgram(
+            self.gradient * (not merit.restoring),
+            self.hessian,
+            self.jacobian,
+            merit.lower - values,
+            merit.upper - values,
+            AMPLE * merit.prices,
+            np.maximum(self.left, -radius * self.unit),
+            np.minimum(self.right, radius * self.unit),
+        )
         move, multipliers = solve(program)
-        if np.all(np.abs(multipliers) < 0.99 * program.penalties):
-            return program, move, multipliers
-        before = violation(np.zeros_like(move))
-        wanted = before - STEERING * (before - violation(move))
-        for penalty in PENALTIES[:-1]:
-            milder = replace(program, penalties=penalty * merit.prices)
-            solution = solve(milder)
-            if violation(solution[0]) <= wanted:
-                return milder, *solution
+        if np.any(np.abs(multipliers) > 0.99 * program.penalties):
+            before = violation(np.zeros_like(move))
+            least = violation(solve(replace(program, penalties=PENALTIES[-1] * merit.prices))[0])
+            for penalty in PENALTIES:
+                program = replace(program, penalties=penalty * merit.prices)
+                move, multipliers = solve(program)
+                if violation(move) <= before - STEERING * (before - least):
+                    break
+        multipliers[0] = not merit.restoring
         return program, move, multipliers
 
-    def _correct(self, program: Program, step: Step) -> tuple[Step, Vector]:
+    def _correct(self, program: QuadraticProgram, step: SqpStep) -> tuple[SqpStep, Vector]:
         """Return the step for the rows as linearized at `step`, and those linear rows' values."""
         move, merit = step.move, self.merit
         bends = (step.values - self.centre.values - self.jacobian @ move) / self._squares(move)
         bends[0] = 0.0
         turn = self._shares.copy()
-        turn.data *= 2 * bends[self._rows] * (move / self.unit**2)[turn.indices]
+        turn.data *= 2 * bends[self._entry_rows] * (move / self.unit**2)[turn.indices]
         rows = self.jacobian + turn
         offsets = step.values - rows @ move
         move, multipliers = solve(
@@ -163,18 +168,18 @@ class Model:
         multipliers[0] = step.multipliers[0]
         return self._step(move, multipliers), offsets + rows @ move
 
-    def _step(self, move: Vector, multipliers: Vector) -> Step:
-        linear, queried = self.centre.values + self.jacobian @ move, self.problem.queried
+    def _step(self, move: Vector, multipliers: Vector) -> SqpStep:
+        linear, queried = self.centre.values + self.jacobian @ move, self.rows.queried
         values = linear + self._bends * self._squares(move)
-        explicit = self.problem.explicit(self.point(move))
+        explicit = self.rows.explicit(self.point(move))
         values[queried:] = np.where(np.isfinite(explicit), explicit, linear[queried:])
         quadratic = move @ (self.hessian @ move) / 2
         if self._objective_share is None:
             values[0] = linear[0] + quadratic - multipliers[1:] @ (values - linear)[1:]
         else:
             values[0] = linear[0] + quadratic * self._objective_share
-        return Step(move, multipliers, values, float(np.abs(move / self.unit).max(initial=0.0)))
+        return SqpStep(move, multipliers, values, float(np.abs(move / self.unit).max(initial=0.0)))
 
     def _squares(self, move: Vector) -> Vector:
         squares = (move / self.unit) ** 2
-        return self._shares @ squares + UNIFORM * squares.sum() / max(move.size, 1) + 1e-300
+        return self._shares @ squares + UNIFORM * squares.sum() / max(move.size, 1) + TINY

@@ -10,7 +10,7 @@ import numpy as np
 
 from zoro.arrays import Mask, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.problem import Point, Problem
+from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.methods.constrained.stencil import EPS, one_point, reachable, shortest
 from zoro.sensing.probes import Probes
 
@@ -20,20 +20,26 @@ SHORT = 1e-6  # The first line's length, in units.
 LONGER = (1e-4, 3e-3, 0.1)  # For rows that are flat on it.
 SHORTER = (1e-9, 1e-12, 1e-15, 1e-18)  # For rows whose shape may show on it.
 RIPPLES = (2e-3, 2e-2)  # Two lines that leave the same misfit show a ripple, or small jumps.
+EQUAL = 5.0  # Misfits within this ratio are the same, as far as seven points can tell.
+ASTRAY = 0.2  # Slopes on a short and a longer line that differ by this share suggest a ripple.
 STRAIGHT = 1e-5  # A row whose first two slopes agree within this share is taken to be exact.
+SMOOTH = 1e-2  # So is one whose third slope is as expected, within this share of their difference.
+BENT = 5e-4  # Slopes that differ by this share change wholly within a thousandth of a unit.
 ROUNDOFF = 1e3 * EPS  # Noise below this share of a value is that of double precision.
 WIDE = 0.1  # The move, in units, whose effect is compared with the noise.
 REPEATS = 5  # Further queries at one point, which give random noise to within a third.
 
 
 @dataclass(frozen=True)
-class Noise:
+class RowNoise:
     """The deviation of each queried row's error, and whether a repeat has another error."""
 
     deviations: Vector
     random: bool = False
+    rippled: bool = False
+    """Whether some row is smooth up close, and rough only at a distance."""
 
-    def at_least(self, bound: float | None) -> "Noise":
+    def at_least(self, bound: float | None) -> "RowNoise":
         """Return the noise with the objective's raised to suit a bound that the user gave."""
         least = np.eye(1, self.deviations.size)[0] * (bound or 0.0) / 2
         return replace(self, deviations=np.maximum(self.deviations, least))
@@ -43,32 +49,49 @@ class NoiseMeter:
     """Measures around one point. `centre` becomes the mean of the repeats, if those differ."""
 
     def __init__(
-        self, problem: Problem, point: Point, unit: Vector, rng: np.random.Generator
+        self, rows: Rows, point: Evaluation, unit: Vector, rng: np.random.Generator
     ) -> None:
-        self._problem, self._x, self._unit, self._rng = problem, point.x, unit, rng
-        self.centre = point.values[: problem.queried]
+        self._rows, self._x, self._unit, self._rng = rows, point.x, unit, rng
+        self.centre = point.values[: rows.queried]
+        self.curved = False
+        """Whether a glance found most rows `BENT`, as they are if the units are far too large."""
         self._direction = self._draw()
         self._slopes: Vector | None = None
 
-    def glance(self) -> Asking[Noise]:
-        """Return the noise, in two or three queries if every row is exact."""
+    def glance(self) -> Asking[RowNoise]:
+        """Return the noise, in three or four queries if every row is exact."""
         positions, changes = yield from self._line(SHORT, POSITIONS[:2])
-        if positions.size == 2:
-            first, second = changes / positions[:, None]
-            exact = (first != 0) & (np.abs(second - first) <= STRAIGHT * np.abs(first))
-            if (flat := ~changes.any(axis=0)).any() and (exact | flat).all():
-                wider = (yield from self._line(LONGER[1], POSITIONS[-1:]))[1]
-                exact |= flat & ~wider.any(axis=0) & bool(wider.size)
-            if exact.all():
-                self._slopes = np.abs(first) / SHORT
-                return Noise(np.zeros(first.size))
-        return (yield from self.measure())
+        if positions.size < 2:
+            return (yield from self.measure())
+        first, second = changes / positions[:, None]
+        allowed = np.maximum(STRAIGHT * np.abs(first), ROUNDOFF * np.abs(self.centre))
+        flat, curved = ~changes.any(axis=0), np.abs(second - first) > allowed
+        exact = ~flat & ~curved
+        if curved.any():  # A third slope on the line through the others shows that it is shape.
+            for third in (yield from self._line(SHORT, POSITIONS[-1:]))[1]:
+                share = (POSITIONS[-1] - positions[0]) / (positions[1] - positions[0])
+                miss = np.abs(third - first - share * (second - first))
+                exact |= curved & (miss <= SMOOTH * np.abs(second - first))
+        self.curved = 2 * np.sum(np.abs(second - first) > BENT * np.abs(first) + allowed) > np.sum(
+            ~flat
+        )
+        if not (exact | flat).all():
+            return (yield from self.measure())
+        noise = RowNoise(np.zeros(first.size))
+        for change in (yield from self._line(RIPPLES[0], POSITIONS[-1:]))[1]:
+            if change[flat].any():  # A constant row would be flat on this line too.
+                return (yield from self.measure())
+            slopes = change * SHORT / RIPPLES[0]
+            if np.any(~curved & (np.abs(slopes - second) > ASTRAY * np.abs(second) + allowed)):
+                noise = yield from self._find_ripples(noise, EQUAL)
+        self._slopes = np.abs(second) / SHORT
+        return noise
 
-    def measure(self, repeats: int = REPEATS) -> Asking[Noise]:
-        """Return the noise, from repeats and lines."""
+    def measure(self, repeats: int = REPEATS, rippled: bool = False) -> Asking[RowNoise]:
+        """Return the noise, from repeats and lines. A ripple that is known needs less evidence."""
         scatter = yield from self._scatter(repeats)
         if scatter[0] > 0:  # The intervals will be so wide that other rows' rounding is no matter.
-            return Noise(scatter, random=True)
+            return RowNoise(scatter, random=True)
         misfit = yield from self._misfit(SHORT)
         suspect = np.isfinite(misfit) & (misfit > ROUNDOFF * np.abs(self.centre)) & (scatter == 0)
         for length in SHORTER:
@@ -82,24 +105,10 @@ class NoiseMeter:
             flat = np.isinf(misfit)
             if flat.any() and (yield from self._line(length, POSITIONS[:1]))[1][:, flat].any():
                 misfit = np.where(flat, (yield from self._misfit(length)), misfit)
-        return Noise(np.maximum(np.nan_to_num(misfit, posinf=0), scatter), bool(scatter.any()))
+        noise = RowNoise(np.maximum(np.nan_to_num(misfit, posinf=0), scatter), bool(scatter.any()))
+        return (yield from self._find_ripples(noise, EQUAL**2 if rippled else EQUAL))
 
-    def find_ripples(self, noise: Noise) -> Asking[Noise]:
-        """Return the noise, raised where a row is smooth up close but rough at a distance.
-
-        On a line ten times as long, a kink's misfit is ten times as large, and a ripple's the same.
-        """
-        short = yield from self._misfit(RIPPLES[0])
-        long = yield from self._misfit(RIPPLES[1])
-        rough = (
-            np.isfinite(short)
-            & (long < 3 * short)
-            & (np.minimum(short, long) > 10 * noise.deviations)
-        )
-        rough &= short > ROUNDOFF * np.abs(self.centre)
-        return replace(noise, deviations=np.where(rough, np.maximum(short, long), noise.deviations))
-
-    def precision(self, noise: Noise) -> Asking[float]:
+    def precision(self, noise: RowNoise) -> Asking[float]:
         """Return the largest ratio of noise to the change over a unit, in the rows that count."""
         slopes = self._slopes
         if slopes is None or noise.deviations.any():
@@ -108,19 +117,33 @@ class NoiseMeter:
                 self._direction = self._draw()
                 effects.extend((yield from self._line(WIDE, POSITIONS[-1:]))[1] / WIDE)
             slopes = np.abs(effects).max(axis=0) if effects else np.abs(self.centre)
-        counts: Mask = self._problem.reaches(self.centre, slopes) & (slopes > 0)
+        counts: Mask = self._rows.reaches(self.centre, slopes) & (slopes > 0)
         errors = np.maximum(noise.deviations, EPS * np.abs(self.centre))
         return float(np.max(errors[counts] / slopes[counts], initial=EPS))
+
+    def _find_ripples(self, noise: RowNoise, ratio: float) -> Asking[RowNoise]:
+        """Return the noise, raised where two lines leave misfits within a `ratio` of each other.
+
+        Shape leaves far more on the longer one. They share no point, so one jump shows on one only.
+        """
+        least = np.maximum(10 * noise.deviations, ROUNDOFF * np.abs(self.centre))
+        short = yield from self._misfit(RIPPLES[0], centred=False)
+        if not np.any(rough := np.isfinite(short) & (short > least)):
+            return noise
+        long = yield from self._misfit(RIPPLES[1], centred=False)
+        rough &= (long < ratio * short) & (short < ratio * long)
+        deviations = np.where(rough, np.maximum(short, long), noise.deviations)
+        return replace(noise, deviations=deviations, rippled=bool(rough.any()))
 
     def _draw(self) -> Vector:
         """Return a random direction of about one unit in each variable, away from near bounds."""
         size = self._x.size
         offsets = self._rng.choice([-1, 1], size) * self._rng.uniform(0.5, 1, size) * self._unit
-        return one_point(self._problem.space, self._x, WIDE * offsets) / WIDE
+        return one_point(self._rows.space, self._x, WIDE * offsets) / WIDE
 
     def _scatter(self, repeats: int) -> Asking[Vector]:
         def repeat(count: int) -> Asking[Matrix]:
-            answers = yield from self._problem.ask(Probes(count, lambda _: self._x.copy()))
+            answers = yield from self._rows.ask(Probes(count, lambda _: self._x.copy()))
             return answers[~np.isnan(answers[:, 0])]
 
         answers = np.vstack([self.centre, (yield from repeat(1))])
@@ -138,7 +161,7 @@ class NoiseMeter:
 
         If most fail, the line is turned round for good and tried once more.
         """
-        space, x = self._problem.space, self._x
+        space, x = self._rows.space, self._x
         for _ in range(2):
             move = length * self._direction
             # Variables whose own rounding would pass for the rows' noise stay where they are.
@@ -147,21 +170,23 @@ class NoiseMeter:
             def build(index: int, move: Vector = move) -> Vector:
                 return x + reachable(space, x, positions[index] * move)
 
-            answers = yield from self._problem.ask(Probes(positions.size * bool(move.any()), build))
+            answers = yield from self._rows.ask(Probes(positions.size * bool(move.any()), build))
             worked = np.flatnonzero(~np.isnan(answers[:, 0]))
             if 2 * worked.size >= len(answers):
                 break
             self._direction = one_point(space, x, -WIDE * self._direction) / WIDE
         return positions[worked], answers[worked] - self.centre
 
-    def _misfit(self, length: float) -> Asking[Vector]:
+    def _misfit(self, length: float, centred: bool = True) -> Asking[Vector]:
         """Return the deviation from a cubic along a line: inf for a row that is flat on it."""
         positions, changes = yield from self._line(length, POSITIONS)
         if positions.size < 5:
             return np.full(self.centre.size, np.inf)
-        changes = np.vstack([np.zeros(self.centre.size), changes])
-        powers = np.vander(np.append(0, positions), 4)
+        flat = (changes[0] == 0) | (
+            np.sum(np.diff(np.sort(changes, axis=0), axis=0) == 0, axis=0) > 2
+        )
+        if centred:
+            positions, changes = np.append(0, positions), np.vstack([0 * self.centre, changes])
+        powers = np.vander(positions, 4)
         left = changes - powers @ np.linalg.lstsq(powers, changes, rcond=None)[0]
-        repeated = np.sum(np.diff(np.sort(changes, axis=0), axis=0) == 0, axis=0)
-        misfit = np.hypot.reduce(left, axis=0) / np.sqrt(len(changes) - 4)
-        return np.where((repeated > 2) | (changes[1] == 0), np.inf, misfit)
+        return np.where(flat, np.inf, np.hypot.reduce(left, axis=0) / np.sqrt(positions.size - 4))

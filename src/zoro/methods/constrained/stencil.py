@@ -8,6 +8,7 @@ from zoro.arrays import Vector
 from zoro.space import Space
 
 EPS = float(np.finfo(np.float64).eps)
+TINY = 1e-300  # Added to a divisor that may be 0.
 RESOLUTION = 64 * EPS  # The shortest interval, as a share of |x|.
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.model import Model, Step
-from zoro.methods.constrained.problem import Point
-from zoro.methods.constrained.walls import Walls
+from zoro.methods.constrained.edges import Edges
+from zoro.methods.constrained.model import RowModel, SqpStep
+from zoro.methods.constrained.rows import Evaluation
 
 TRIALS = 40  # Enough to take the radius from 1 to rounding, since a miss at least halves it.
 WORTH = 0.3
@@ -19,10 +19,10 @@ FARTHEST = 1e3  # The radius to which a step without promise is extended, to see
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepOutcome:
     """Where the trials have led. The point is the centre itself if none of them gained."""
 
-    point: Point
+    point: Evaluation
     multipliers: Vector
     radius: float
     gain: float
@@ -34,19 +34,19 @@ class Trials:
     """Tries steps while the next promises more for its query than the next Jacobian would."""
 
     def __init__(
-        self, model: Model, walls: Walls, radius: float, batch_size: int, noisy: bool
+        self, model: RowModel, edges: Edges, radius: float, batch_size: int, noisy: bool
     ) -> None:
-        self._model, self._merit, self._walls = model, model.merit, walls
+        self._model, self._merit, self._edges = model, model.merit, edges
         self._radius, self._lengths, self._noisy = radius, LENGTHS[:batch_size], noisy
         self._best = model.centre
-        self._taken: Step | None = None
+        self._taken: SqpStep | None = None
         self._misses, self._failures, self._shrunk = 0, 0, False
 
-    def run(self, cost: float, negligible: float) -> Asking[Outcome]:
+    def run(self, cost: float, negligible: float) -> Asking[StepOutcome]:
         """Return the outcome, given a Jacobian's `cost` in rounds and a `negligible` gain."""
         model, merit, centre = self._model, self._merit, self._model.centre
         for _ in range(TRIALS):
-            self._walls.confine(model)
+            self._edges.confine(model)
             step = model.minimize(self._radius)
             doubt = merit.uncertainty(step.multipliers)
             gained = merit(centre.values) - merit(self._best.values)
@@ -61,12 +61,12 @@ class Trials:
                 break
         gain = merit(centre.values) - merit(self._best.values)
         if self._taken is None or (gain <= 0 and not self._noisy):
-            blocked = self._failures > 2 or self._walls.hinder(model.point(step.move))
-            return Outcome(centre, step.multipliers, self._radius, 0.0, blocked)
+            blocked = self._failures > 2 or self._edges.hinder(model.point(step.move))
+            return StepOutcome(centre, step.multipliers, self._radius, 0.0, blocked)
         radius = self._taken.length * (1.5 if self._shrunk else 3)
-        return Outcome(self._best, self._taken.multipliers, radius, gain, False)
+        return StepOutcome(self._best, self._taken.multipliers, radius, gain, False)
 
-    def _resize(self, step: Step, harmful: bool) -> bool:
+    def _resize(self, step: SqpStep, harmful: bool) -> bool:
         """Change the radius if it is what keeps a step from promising anything."""
         if harmful:
             self._shrink(step)
@@ -76,19 +76,19 @@ class Trials:
             return False
         return True
 
-    def _shrink(self, step: Step) -> None:
+    def _shrink(self, step: SqpStep) -> None:
         self._radius, self._shrunk = step.length / 2, True
 
-    def _try(self, step: Step, promise: float, doubt: float) -> Asking[None]:
+    def _try(self, step: SqpStep, promise: float, doubt: float) -> Asking[None]:
         """Query a step. It is judged with `doubt` added to both its gain and its promise."""
         model, merit = self._model, self._merit
         steps = [step, *(model.stretched(step, factor) for factor in self._lengths[1:])]
-        points = yield from model.problem.visit([model.point(step.move) for step in steps])
+        points = yield from model.rows.visit([model.point(step.move) for step in steps])
         worked = [(point, step) for point, step in zip(points, steps, strict=True) if point]
         if not worked:
             self._failures += 1
             if self._taken or not (
-                yield from self._walls.locate(model.centre, model.point(step.move), self._failures)
+                yield from self._edges.locate(model.centre, model.point(step.move), self._failures)
             ):
                 self._shrink(step)
             return

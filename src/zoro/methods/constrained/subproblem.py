@@ -15,7 +15,7 @@ ITERATIONS = 80  # PIQP needs about 15, unless rounding keeps it from the accura
 
 
 @dataclass(frozen=True)
-class Program:
+class QuadraticProgram:
     """Minimize gradientᵀp + pᵀ hessian p / 2 + penaltiesᵀ (the violation of low ≤ rows p ≤ high).
 
     The step must obey left ≤ p ≤ right. That box is finite and holds 0, so there is a solution.
@@ -31,7 +31,7 @@ class Program:
     right: Vector
 
 
-def solve(program: Program) -> tuple[Vector, Vector]:
+def solve(program: QuadraticProgram) -> tuple[Vector, Vector]:
     """Return the step and the rows' multipliers, which are positive at an upper limit.
 
     The solver's error is a share of the box, so a step far inside is found again in a smaller one.
@@ -49,7 +49,7 @@ def solve(program: Program) -> tuple[Vector, Vector]:
     return step, multipliers
 
 
-def _solve_scaled(program: Program) -> tuple[Vector, Vector]:
+def _solve_scaled(program: QuadraticProgram) -> tuple[Vector, Vector]:
     """Scale the box, each row's reach in it and the objective to 1, and drop rows out of reach."""
     width = np.maximum(program.right, -program.left)
     width = np.where(width > 0, width, 1.0)
@@ -61,7 +61,7 @@ def _solve_scaled(program: Program) -> tuple[Vector, Vector]:
     penalties = program.penalties[kept] * reach
     size = np.abs(gradient).max(initial=0.0) + 1e-6 * np.max(root**2, initial=0.0)
     size = max(size, 1e-8 * penalties.max(initial=0.0)) or 1.0
-    scaled = Program(
+    scaled = QuadraticProgram(
         gradient / size,
         replace(program.hessian, root=root / np.sqrt(size)),
         rows,
@@ -77,7 +77,7 @@ def _solve_scaled(program: Program) -> tuple[Vector, Vector]:
     return np.clip(step * width, program.left, program.right), multipliers
 
 
-def _interior_point(program: Program) -> tuple[Vector, Vector]:
+def _interior_point(program: QuadraticProgram) -> tuple[Vector, Vector]:
     """Solve in the variables (p, the Hessian's auxiliaries, two slacks for each row)."""
     import piqp  # type: ignore[import-untyped, unused-ignore]
 

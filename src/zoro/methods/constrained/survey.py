@@ -11,21 +11,24 @@ import numpy as np
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.differences import Differences, central, fit_parabolas, forward
-from zoro.methods.constrained.problem import Point, Problem
-from zoro.methods.constrained.stencil import shortest
+from zoro.methods.constrained.differences import AxisMoves, central, fit_parabolas, forward
+from zoro.methods.constrained.intervals import WIDEST
+from zoro.methods.constrained.rows import Evaluation, Rows
+from zoro.methods.constrained.stencil import EPS, TINY, shortest
 
 ROUNDS = 12  # With `STRIDE`, enough to mend a unit that is wrong by a factor of 1e16.
 STRIDE = 32.0  # The largest factor by which an interval changes in one round.
+LEAST_CHANGE = 1.5  # A smaller factor is not worth another round.
+STEEP = 1e4  # A curvature term this many times the wanted one shows a unit that is far too large.
 THIRD = 0.4  # The third point's offset, as a share of the interval.
 MISS = 8.0  # Deviations of the noise by which it may miss, as those are known only roughly.
 SLACK = 1e-5  # A miss below this share of the effect is no matter.
-WIDEST = 0.25  # In units, for a variable that has shown any effect.
-FARTHEST = 1e3  # In units, for one that has not. It may also go as far as 1.
+GROSS = 5.0  # Only a miss this many times what is allowed can tell a kink.
+FARTHEST = 1e3  # The longest interval, in units, while nothing shows. It may also be as long as 1.
 
 
 @dataclass(frozen=True)
-class Survey:
+class TestedSlopes:
     """For each of some variables: the queried rows' slopes, and how the Lagrangian behaves."""
 
     slopes: Matrix
@@ -36,88 +39,124 @@ class Survey:
     """Whether a kink or a jump is at hand."""
 
 
+@dataclass(frozen=True)
+class ThreePoints:
+    """What three points along each of some variables have shown."""
+
+    slopes: Matrix
+    curvatures: Vector
+    miss: Vector
+    """How far the Lagrangian at the third point is from the parabola."""
+    excess: Vector
+    """That miss over what is allowed."""
+    contrast: Vector
+    """The curvature's effect over the noise, or the root of the slope's if that is more."""
+    silent: Mask
+    """Whether no row has changed by more than its noise."""
+
+
 class Surveyor:
-    """Tests intervals on the Lagrangian. `contrast` is the wanted ratio of effect to noise."""
+    """Tests intervals on the Lagrangian.
+
+    `contrast` is the wanted ratio of effect to noise. `change` is how far the objective has come,
+    whose rounding stands in for the noise where that vanishes with the objective itself.
+    """
 
     def __init__(
-        self, problem: Problem, point: Point, multipliers: Vector, noise: Vector, contrast: float
+        self,
+        rows: Rows,
+        point: Evaluation,
+        multipliers: Vector,
+        noise: Vector,
+        contrast: float,
+        change: float,
     ) -> None:
-        self._problem, self._point, self._contrast = problem, point, contrast
-        self._multipliers, self._noise = multipliers, noise[: problem.queried]
-        self._error = float(np.hypot.reduce(multipliers * noise)) or 1e-300
+        self._rows, self._point, self._contrast = rows, point, contrast
+        self._multipliers, self._noise = multipliers, noise[: rows.queried]
+        self._error = float(np.hypot.reduce(multipliers * noise)) or TINY
+        self._wanted_bend = contrast * max(self._error, EPS * change * multipliers[0])
 
-    def survey(self, columns: Indices, intervals: Vector, unit: Vector) -> Asking[Survey]:
+    def survey(self, columns: Indices, intervals: Vector, unit: Vector) -> Asking[TestedSlopes]:
         """Return the survey of some variables, starting from their entries of `intervals`."""
-        problem, space, size = self._problem, self._problem.space, columns.size
+        space, size = self._rows.space, columns.size
         least, first = shortest(space, self._point.x)[columns], intervals[columns]
         room = (space.upper / 3 - space.lower / 3)[columns]
         widest = np.minimum(WIDEST * unit[columns], room)
         farthest = np.minimum(np.maximum(FARTHEST * unit[columns], 1.0), room)
         current = np.minimum(np.maximum(first, least), room)
-        slopes, curvatures = np.zeros((size, problem.queried)), np.zeros(size)
-        rough, unseen = np.zeros((2, size), bool)
-        last_miss, last_factor, todo = np.zeros(size), np.ones(size), np.arange(size)
+        slopes, curvatures = np.zeros((size, self._rows.queried)), np.zeros(size)
+        rough, silent = np.zeros((2, size), bool)
+        missed, factors, todo = np.zeros(size), np.ones(size), np.arange(size)
         for _ in range(ROUNDS):
-            found = yield from self._test(columns[todo], current[todo])
-            slopes[todo], curvatures[todo], miss, contrast, unseen[todo] = found
-            before, factor = last_miss[todo], last_factor[todo]
-            # The miss has not fallen with the square of the interval, or else far too abruptly.
-            rough[todo] = np.where(
-                miss > 1,
-                (before > 0) & (miss > before * factor**2),
-                rough[todo] | (before * factor**4 > 1),
+            reading = yield from self._read(columns[todo], current[todo])
+            slopes[todo], curvatures[todo] = reading.slopes, reading.curvatures
+            silent[todo], shortened = reading.silent, missed[todo] > 0
+            rough[todo] = self._is_rough(reading, missed[todo], factors[todo], rough[todo])
+            longest = np.maximum(np.where(silent, farthest, widest), current)[todo]
+            wanted = np.clip(
+                self._factor(reading, current[todo], shortened) * current[todo],
+                least[todo],
+                longest,
             )
-            shorter = np.clip(np.cbrt(0.1 / np.maximum(miss, 1)), 1 / STRIDE, 1)
-            longer = np.clip(np.sqrt(self._contrast / (contrast + 1e-300)), 1, STRIDE)
-            cap = np.maximum(np.where(unseen, farthest, widest), current)[todo]
-            faint = (contrast < self._contrast / 4) & (before == 0)
-            factor = np.where(miss > 1, shorter, np.where(faint, longer, 1.0))
-            factor = (
-                np.minimum(np.maximum(factor * current[todo], least[todo]), cap) / current[todo]
+            missed[todo], factors[todo] = (
+                reading.miss * (reading.excess > 1),
+                wanted / current[todo],
             )
-            last_miss[todo], last_factor[todo] = np.where(miss > 1, miss, 0.0), factor
-            changing = np.abs(np.log(factor)) > 0.4
-            rough[todo] |= (miss > 1) & ~changing
-            current[todo[changing]] *= factor[changing]
+            changing = np.abs(np.log(factors[todo])) > np.log(LEAST_CHANGE)
+            rough[todo] |= (reading.excess > GROSS) & ~changing
+            current[todo[changing]] = wanted[changing]
             if not (todo := todo[changing]).size:
                 break
-        return Survey(slopes, curvatures, np.where(rough | unseen, first, current), rough)
+        return TestedSlopes(slopes, curvatures, np.where(rough | silent, first, current), rough)
 
-    def _test(
-        self, columns: Indices, intervals: Vector
-    ) -> Asking[tuple[Matrix, Vector, Vector, Vector, Mask]]:
-        """Return the slopes, the curvature, the third point's miss, the contrast, and silence.
+    def _factor(self, reading: ThreePoints, intervals: Vector, shortened: Mask) -> Vector:
+        """Return what shortens an interval that misses or is steep, or lengthens a faint one."""
+        shorter = np.maximum(np.cbrt(0.1 / np.maximum(reading.excess, 1)), 1 / STRIDE)
+        bend = reading.curvatures * intervals**2
+        longer = np.minimum(np.sqrt(self._contrast / (reading.contrast + TINY)), STRIDE)
+        faint = (reading.contrast < self._contrast / 4) & ~shortened
+        return np.select(
+            [reading.excess > 1, bend > STEEP * self._wanted_bend, faint],
+            [shorter, np.sqrt(10 * self._wanted_bend / (bend + TINY)), longer],
+            1.0,
+        )
 
-        The miss is in units of what is allowed. The contrast is the curvature's effect over the
-        noise, or the root of the slope's if that is more: either makes a step's promise reliable.
+    def _is_rough(self, reading: ThreePoints, before: Vector, factors: Vector, rough: Mask) -> Mask:
+        """Return whether a miss has fallen too slowly for a smooth function, or too abruptly.
+
+        The second is a kink that the shorter interval no longer reaches. A miss that has sunk into
+        the noise says nothing, and leaves the last finding.
         """
-        near, far = yield from central(self._problem, self._point, columns, intervals)
-        third = yield from forward(self._problem, self._point, columns, THIRD * near.offsets)
-        slopes = fit_parabolas(near, far)[0]
+        slow = (before > 0) & (reading.miss > before * factors**1.5)
+        abrupt = before * factors**5 > GROSS * (reading.miss + MISS * self._error)
+        return np.where(reading.excess > GROSS, slow, rough | abrupt)
+
+    def _read(self, columns: Indices, intervals: Vector) -> Asking[ThreePoints]:
+        near, far = yield from central(self._rows, self._point, columns, intervals)
+        third = yield from forward(self._rows, self._point, columns, THIRD * near.offsets)
         sums = [self._lagrangian(columns, side) for side in (near, far, third)]
         slope, curvature = (fit[:, 0] for fit in fit_parabolas(sums[0], sums[1]))
         expected = (slope + curvature * third.offsets / 2) * third.offsets
-        effects = np.nan_to_num(np.abs(near.changes))
+        miss = np.nan_to_num(np.abs(sums[2].changes[:, 0] - expected))
         allowed = MISS * self._error + SLACK * np.abs(np.nan_to_num(sums[0].changes[:, 0]))
-        miss = np.nan_to_num(np.abs(sums[2].changes[:, 0] - expected)) / allowed
-        length = np.minimum(np.abs(near.offsets), np.abs(far.offsets)) + 1e-300
-        contrast = np.maximum(
-            np.abs(curvature) * length**2 / self._error,
-            np.sqrt(np.abs(slope) * length / self._error),
-        )
-        contrast[~(length > intervals / 2) | np.isnan(contrast)] = np.inf  # Longer ones would fail.
-        effects = np.maximum(effects, np.nan_to_num(np.abs(far.changes)))
-        unseen = (effects <= MISS * self._noise).all(axis=1) & (contrast < np.sqrt(MISS))
-        floor = self._error / intervals**2
-        return slopes, np.maximum(np.abs(curvature), floor), miss, contrast, unseen
+        length = np.minimum(np.abs(near.offsets), np.abs(far.offsets))
+        with np.errstate(over="ignore"):
+            bend, rise = np.abs([curvature * length**2, slope * length]) / self._error
+            excess = miss / allowed
+        # Where failures have shortened an interval, a longer one would only fail again.
+        contrast = np.where(length > intervals / 2, np.fmax(bend, np.sqrt(rise)), np.inf)
+        effects = np.fmax(np.abs(near.changes), np.abs(far.changes))
+        silent = (effects <= MISS * self._noise).all(axis=1) & (contrast < MISS)
+        curvature = np.maximum(np.abs(curvature), self._error / intervals**2)
+        return ThreePoints(fit_parabolas(near, far)[0], curvature, miss, excess, contrast, silent)
 
-    def _lagrangian(self, columns: Indices, side: Differences) -> Differences:
-        problem, point, queried = self._problem, self._point, self._problem.queried
+    def _lagrangian(self, columns: Indices, side: AxisMoves) -> AxisMoves:
+        rows, point, queried = self._rows, self._point, self._rows.queried
         changes = side.changes @ self._multipliers[:queried]
         if (weights := self._multipliers[queried:]).any():
             for index, (column, offset) in enumerate(zip(columns, side.offsets, strict=True)):
                 x = point.x.copy()
                 x[column] += offset
-                explicit = problem.explicit(x) - point.values[queried:]
+                explicit = rows.explicit(x) - point.values[queried:]
                 changes[index] += weights @ explicit if np.isfinite(explicit).all() else np.nan
-        return Differences(side.offsets, changes[:, None])
+        return AxisMoves(side.offsets, changes[:, None])

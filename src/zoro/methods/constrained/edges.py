@@ -4,27 +4,27 @@ import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.model import Model
-from zoro.methods.constrained.problem import Point, Problem
+from zoro.methods.constrained.model import RowModel
+from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.sensing.probes import along_axes
 
 PERSISTENT = 3  # Failed steps in a row, each half as long as the last, that are no chance.
 BISECTIONS = 12  # They find an edge to a four-thousandth of the step that crossed it.
 
 
-class Walls:
+class Edges:
     """Bounds that the objective has and the user did not give. They hold until `clear`."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
         self.clear()
 
     def clear(self) -> None:
         """Forget the edges, which may move with the other variables."""
-        size = self._problem.space.size
+        size = self._rows.space.size
         self._lower, self._upper = np.full(size, -np.inf), np.full(size, np.inf)
 
-    def confine(self, model: Model) -> None:
+    def confine(self, model: RowModel) -> None:
         """Keep a model's steps within the edges."""
         x, columns = model.centre.x[model.columns], model.columns
         model.left = np.maximum(model.left, np.minimum(self._lower[columns] - x, 0))
@@ -35,7 +35,7 @@ class Walls:
         rounding = 4 * np.spacing(np.abs(x))
         return bool(np.any((x - rounding <= self._lower) | (x + rounding >= self._upper)))
 
-    def locate(self, centre: Point, failed: Vector, failures: int) -> Asking[bool]:
+    def locate(self, centre: Evaluation, failed: Vector, failures: int) -> Asking[bool]:
         """Find the variables whose part of a failed step fails alone. Return whether any does."""
         if failures != PERSISTENT:
             return False
@@ -52,5 +52,5 @@ class Walls:
         return bool(guilty.size)
 
     def _fails(self, x: Vector, columns: Indices, values: Vector) -> Asking[np.ndarray]:
-        answers = yield from self._problem.ask(along_axes(x, columns, values))
+        answers = yield from self._rows.ask(along_axes(x, columns, values))
         return np.isnan(answers[:, 0])

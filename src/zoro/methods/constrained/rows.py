@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags, hstack, vstack
 from zoro.arrays import Mask, Matrix, Vector
 from zoro.constraints import excess
 from zoro.explicit import Explicit
-from zoro.methods.base import Asking, Task
+from zoro.methods.base import Asking, Evaluated, Task
 from zoro.methods.constrained.stencil import parabola, three_points
 from zoro.sensing.probes import Probes, at_points
 
@@ -18,39 +18,50 @@ EXPLICIT_INTERVAL = 6e-6  # The cube root of the rounding unit, which suits cent
 
 
 @dataclass(frozen=True)
-class Point:
+class Evaluation:
     """A point that was queried, and every row's value there."""
 
     x: Vector
     values: Vector
 
 
-class Problem:
+class Rows:
     """The rows and their limits. The first `queried` rows cost a query; the rest are explicit."""
 
     def __init__(self, task: Task) -> None:
         assert task.constraints is not None
         self.space, self.constraints = task.space, task.constraints
         outputs = np.empty(0) if task.outputs0 is None else task.outputs0
-        self.queried = 1 + outputs.size
+        self.queried, self.queries = 1 + outputs.size, 0
         lower, upper = self.constraints.limits(outputs.size)
         self.lower, self.upper = np.append(-np.inf, lower), np.append(np.inf, upper)
         self.names = ["the objective", *self.constraints.names(outputs.size)]
         self._wild = np.full(self.queried, np.inf)
         self.start = self.point(task.x0, np.append(task.value0, outputs))
 
-    def point(self, x: Vector, answer: Vector) -> Point:
+    def point(self, x: Vector, answer: Vector) -> Evaluation:
         """Return the point of a query's answer, with the explicit rows added."""
-        return Point(x, np.append(answer, self.explicit(x)))
+        return Evaluation(x, np.append(answer, self.explicit(x)))
+
+    def known(self, evaluated: Evaluated | None) -> list[Evaluation]:
+        """Return the points of a warm start, or of values that came late."""
+        if evaluated is None:
+            return []
+        answers = evaluated.values[:, None]
+        if evaluated.outputs is not None:
+            answers = np.hstack([answers, evaluated.outputs])
+        points = map(self.point, evaluated.points, answers)
+        return [point for point in points if np.isfinite(point.values).all()]
 
     def ask(self, probes: Probes) -> Asking[Matrix]:
         """Return the queried rows at each probe: all NaN for a failure or a penalty value."""
         if not probes.count:
             return np.empty((0, self.queried))
+        self.queries += probes.count
         answers = yield probes
         return np.where((np.abs(answers) < self._wild).all(axis=1, keepdims=True), answers, np.nan)
 
-    def visit(self, points: Sequence[Vector]) -> Asking[list[Point | None]]:
+    def visit(self, points: Sequence[Vector]) -> Asking[list[Evaluation | None]]:
         """Query some points. None stands for one at which any row has no value."""
         answers = yield from self.ask(at_points(points))
         visited = [self.point(x, answer) for x, answer in zip(points, answers, strict=True)]
