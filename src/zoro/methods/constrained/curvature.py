@@ -11,11 +11,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from zoro.arrays import MEMORY_CAP, Indices, Mask, Matrix, Vector
+from zoro.methods.constrained.stencil import TINY
 
 MEMORY = 40  # The most pairs that are kept.
 FADING = 0.3  # The weight of a pair in the diagonal, beside that of the next.
 POOLING = 0.01  # The weight of the mean over the variables in each one's own curvature.
+TRUST = 0.1  # That weight is at most this times the share of the changes that no diagonal explains,
+SEPARATE = 1e-8  # and at least this.
 DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves along a step.
+EXPLORED = 1e-3  # In units. Errors of the slopes alone lead less far from a line of symmetry.
 SPREAD = 1e-8  # The least eigenvalue beside the diagonal's, and the inverse of the largest.
 
 
@@ -73,6 +77,14 @@ class Secants:
         """Forget every pair."""
         self._pairs.clear()
 
+    def explored(self, columns: Indices, unit: Vector) -> Matrix:
+        """Return orthonormal rows that span the longer steps, in some variables and their units."""
+        if not self._pairs:
+            return np.empty((0, columns.size))
+        steps = np.array([pair.step[columns] for pair in self._pairs]) / unit
+        _, lengths, directions = np.linalg.svd(steps, full_matrices=False)
+        return directions[lengths > EXPLORED]
+
     def hessian(self, multipliers: Vector, columns: Indices, unit: Vector) -> Hessian | None:
         """Return the Hessian in some variables, or None if no pair has shown any curvature."""
         if not self._pairs:
@@ -98,7 +110,9 @@ def fit_diagonal(steps: Matrix, changes: Matrix) -> Vector | None:
     moved, changed = weights @ steps**2, weights @ changes**2
     if not changed.any():
         return None
-    return np.sqrt((changed + POOLING * changed.mean()) / (moved + POOLING * moved.mean()))
+    unexplained = 1 - np.sum((weights @ (steps * changes)) ** 2 / (moved + TINY)) / changed.sum()
+    pooling = np.clip(TRUST * unexplained, SEPARATE, POOLING) if len(steps) > 1 else POOLING
+    return np.sqrt((changed + pooling * changed.mean()) / (moved + pooling * moved.mean()))
 
 
 def replay_bfgs(diagonal: Vector, steps: Matrix, changes: Matrix) -> Hessian:

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from zoro.arrays import Mask, Vector
 from zoro.constraints import excess
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import EPS
+from zoro.methods.constrained.stencil import EPS, ROUNDOFF
 
 TOLERANCE = 1e-8  # The violation that counts as none, as a share of a row's size or terms,
 LARGEST_TOLERANCE = 1e-7  # and at most this in the user's units, unless rounding needs more.
@@ -32,6 +32,8 @@ class Merit:
         self._exact, self._excuse, self._largest = np.zeros((3, rows.lower.size))
         self.lower, self.upper = rows.lower, rows.upper
         """The limits that steps aim at. They lie a margin inside the true ones."""
+        self.inexact = False
+        """Whether some row has more noise than that of double precision."""
         self.restoring = False
         """Whether the objective is set aside until the constraints hold."""
 
@@ -63,6 +65,7 @@ class Merit:
         self.sizes = np.where((self.sizes > 0) & np.isfinite(self.sizes), self.sizes, 1.0)
         terms = np.abs(values) + abs(jacobian) @ np.abs(point.x)
         self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), EPS * terms)
+        self.inexact = bool(np.any(self.noise > ROUNDOFF * terms))
         self._largest = np.maximum(self._largest, terms)
         wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
         self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
@@ -76,6 +79,10 @@ class Merit:
     def forget_sizes(self) -> None:
         """Let the next Jacobian alone set the sizes, as the units have changed."""
         self.sizes = np.zeros_like(self.sizes)
+
+    def forget_weights(self) -> None:
+        """Let the next step alone set the weights."""
+        self.weights = self._needed(np.zeros_like(self.weights))
 
     def distrust_violations(self) -> None:
         """Make violations dearer from now on, since the steps have strayed too far."""

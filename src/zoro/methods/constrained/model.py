@@ -10,7 +10,7 @@ from zoro.methods.constrained.curvature import Hessian
 from zoro.methods.constrained.merit import Merit
 from zoro.methods.constrained.rows import Evaluation
 from zoro.methods.constrained.stencil import TINY
-from zoro.methods.constrained.subproblem import QuadraticProgram, solve
+from zoro.methods.constrained.subproblem import QpSolution, QuadraticProgram, solve
 
 PENALTIES = 10.0 ** np.arange(11)  # In prices. The last is as good as a hard constraint.
 AMPLE = 1e5  # The penalty that is tried first. Larger ones cost the solver accuracy.
@@ -30,6 +30,7 @@ class SqpStep:
     values: Vector
     length: float
     """The largest move, in units."""
+    solved: bool
 
 
 class RowModel:
@@ -85,10 +86,10 @@ class RowModel:
         solution, until the bends no longer change the violation.
         """
         merit, values = self.merit, self.centre.values
-        program, move, multipliers = self._steer(radius)
-        merit.tighten(multipliers)
-        best = step = self._step(move, multipliers)
-        linear, previous = values + self.jacobian @ move, np.inf
+        program, solution = self._steer(radius)
+        merit.tighten(solution.multipliers)
+        best = step = self._step(solution)
+        linear, previous = values + self.jacobian @ step.move, np.inf
         for _ in range(CORRECTIONS):
             unforeseen = np.abs(merit.misses(step.values) - merit.misses(linear))
             unforeseen += np.abs(step.values - linear) * (step.multipliers != 0)
@@ -112,9 +113,9 @@ class RowModel:
 
     def multipliers(self, radius: float) -> Vector:
         """Return the multipliers of the first program alone."""
-        return self._steer(radius)[2]
+        return self._steer(radius)[1].multipliers
 
-    def _steer(self, radius: float) -> tuple[QuadraticProgram, Vector, Vector]:
+    def _steer(self, radius: float) -> tuple[QuadraticProgram, QpSolution]:
         """Solve with the least penalty that does enough for feasibility.
 
         This is the steering rule of Byrd, Nocedal and Waltz. It keeps the multipliers moderate
@@ -135,17 +136,16 @@ class RowModel:
             np.maximum(self.left, -radius * self.unit),
             np.minimum(self.right, radius * self.unit),
         )
-        move, multipliers = solve(program)
-        if np.any(np.abs(multipliers) > 0.99 * program.penalties):
-            before = violation(np.zeros_like(move))
-            least = violation(solve(replace(program, penalties=PENALTIES[-1] * merit.prices))[0])
+        solution = solve(program)
+        if np.any(np.abs(solution.multipliers) > 0.99 * program.penalties):
+            hard = solve(replace(program, penalties=PENALTIES[-1] * merit.prices))
+            before = violation(np.zeros_like(hard.move))
             for penalty in PENALTIES:
-                program = replace(program, penalties=penalty * merit.prices)
-                move, multipliers = solve(program)
-                if violation(move) <= before - STEERING * (before - least):
+                solution = solve(program := replace(program, penalties=penalty * merit.prices))
+                if violation(solution.move) <= before - STEERING * (before - violation(hard.move)):
                     break
-        multipliers[0] = not merit.restoring
-        return program, move, multipliers
+        solution.multipliers[0] = not merit.restoring
+        return program, solution
 
     def _correct(self, program: QuadraticProgram, step: SqpStep) -> tuple[SqpStep, Vector]:
         """Return the step for the rows as linearized at `step`, and those linear rows' values."""
@@ -156,7 +156,7 @@ class RowModel:
         turn.data *= 2 * bends[self._entry_rows] * (move / self.unit**2)[turn.indices]
         rows = self.jacobian + turn
         offsets = step.values - rows @ move
-        move, multipliers = solve(
+        solution = solve(
             replace(
                 program,
                 gradient=program.gradient - step.multipliers @ turn,  # The Hessian has this part.
@@ -165,10 +165,11 @@ class RowModel:
                 high=merit.upper - offsets,
             )
         )
-        multipliers[0] = step.multipliers[0]
-        return self._step(move, multipliers), offsets + rows @ move
+        solution.multipliers[0] = step.multipliers[0]
+        return self._step(solution), offsets + rows @ solution.move
 
-    def _step(self, move: Vector, multipliers: Vector) -> SqpStep:
+    def _step(self, solution: QpSolution) -> SqpStep:
+        move, multipliers = solution.move, solution.multipliers
         linear, queried = self.centre.values + self.jacobian @ move, self.rows.queried
         values = linear + self._bends * self._squares(move)
         explicit = self.rows.explicit(self.point(move))
@@ -178,7 +179,8 @@ class RowModel:
             values[0] = linear[0] + quadratic - multipliers[1:] @ (values - linear)[1:]
         else:
             values[0] = linear[0] + quadratic * self._objective_share
-        return SqpStep(move, multipliers, values, float(np.abs(move / self.unit).max(initial=0.0)))
+        length = float(np.abs(move / self.unit).max(initial=0.0))
+        return SqpStep(move, multipliers, values, length, solution.solved)
 
     def _squares(self, move: Vector) -> Vector:
         squares = (move / self.unit) ** 2

@@ -11,7 +11,7 @@ import numpy as np
 from zoro.arrays import Mask, Matrix, Vector
 from zoro.methods.base import Asking
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import EPS, one_point, reachable, shortest
+from zoro.methods.constrained.stencil import EPS, ROUNDOFF, one_point, reachable, shortest
 from zoro.sensing.probes import Probes
 
 # Uneven positions on a line, so that rounding errors cannot be in step with them.
@@ -25,7 +25,6 @@ ASTRAY = 0.2  # Slopes on a short and a longer line that differ by this share su
 STRAIGHT = 1e-5  # A row whose first two slopes agree within this share is taken to be exact.
 SMOOTH = 1e-2  # So is one whose third slope is as expected, within this share of their difference.
 BENT = 5e-4  # Slopes that differ by this share change wholly within a thousandth of a unit.
-ROUNDOFF = 1e3 * EPS  # Noise below this share of a value is that of double precision.
 WIDE = 0.1  # The move, in units, whose effect is compared with the noise.
 REPEATS = 5  # Further queries at one point, which give random noise to within a third.
 

@@ -57,7 +57,7 @@ class SqpState:
     @property
     def noisy(self) -> bool:
         """Whether the rows have more noise than that of double precision."""
-        return not self.intervals.precise and bool(self.noise.deviations.any())
+        return not self.intervals.precise and self.merit.inexact
 
     @property
     def errors(self) -> Vector:

@@ -8,6 +8,7 @@ from zoro.arrays import Vector
 from zoro.space import Space
 
 EPS = float(np.finfo(np.float64).eps)
+ROUNDOFF = 1e3 * EPS  # Noise below this share of a value is that of double precision.
 TINY = 1e-300  # Added to a divisor that may be 0.
 RESOLUTION = 64 * EPS  # The shortest interval, as a share of |x|.
 

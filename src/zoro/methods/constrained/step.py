@@ -1,10 +1,11 @@
 """The trials that follow one Jacobian: a trust region with second-order corrections."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.edges import Edges
+from zoro.methods.constrained.edges import PERSISTENT, Edges
 from zoro.methods.constrained.model import RowModel, SqpStep
 from zoro.methods.constrained.rows import Evaluation
 
@@ -18,6 +19,13 @@ LENGTHS = (1.0, 0.4, 2.5, 0.15)  # Of the steps that are tried together if there
 FARTHEST = 1e3  # The radius to which a step without promise is extended, to see if it has any.
 
 
+class Obstacle(Enum):
+    """Why trials that gained nothing do not show that there is nothing to gain."""
+
+    FAILURES = auto()
+    SUBPROBLEM = auto()
+
+
 @dataclass(frozen=True)
 class StepOutcome:
     """Where the trials have led. The point is the centre itself if none of them gained."""
@@ -26,8 +34,7 @@ class StepOutcome:
     multipliers: Vector
     radius: float
     gain: float
-    blocked: bool
-    """Whether failed queries stood in the way."""
+    obstacle: Obstacle | None = None
 
 
 class Trials:
@@ -40,7 +47,7 @@ class Trials:
         self._radius, self._lengths, self._noisy = radius, LENGTHS[:batch_size], noisy
         self._best = model.centre
         self._taken: SqpStep | None = None
-        self._misses, self._failures, self._shrunk = 0, 0, False
+        self._misses, self._failures, self._shrunk, self._solved = 0, 0, False, False
 
     def run(self, cost: float, negligible: float) -> Asking[StepOutcome]:
         """Return the outcome, given a Jacobian's `cost` in rounds and a `negligible` gain."""
@@ -48,6 +55,7 @@ class Trials:
         for _ in range(TRIALS):
             self._edges.confine(model)
             step = model.minimize(self._radius)
+            self._solved |= step.solved and not self._shrunk
             doubt = merit.uncertainty(step.multipliers)
             gained = merit(centre.values) - merit(self._best.values)
             promise = merit(self._best.values) - merit(step.values)
@@ -61,10 +69,14 @@ class Trials:
                 break
         gain = merit(centre.values) - merit(self._best.values)
         if self._taken is None or (gain <= 0 and not self._noisy):
-            blocked = self._failures > 2 or self._edges.hinder(model.point(step.move))
-            return StepOutcome(centre, step.multipliers, self._radius, 0.0, blocked)
+            return StepOutcome(centre, step.multipliers, self._radius, 0.0, self._obstacle(step))
         radius = self._taken.length * (1.5 if self._shrunk else 3)
-        return StepOutcome(self._best, self._taken.multipliers, radius, gain, False)
+        return StepOutcome(self._best, self._taken.multipliers, radius, gain)
+
+    def _obstacle(self, last: SqpStep) -> Obstacle | None:
+        if self._failures >= PERSISTENT or self._edges.hinder(self._model.point(last.move)):
+            return Obstacle.FAILURES
+        return None if self._solved else Obstacle.SUBPROBLEM
 
     def _resize(self, step: SqpStep, harmful: bool) -> bool:
         """Change the radius if it is what keeps a step from promising anything."""

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csc_matrix, csr_array
+from scipy.sparse import csc_matrix, csr_array, csr_matrix
 
 from zoro.arrays import Matrix, Vector
 from zoro.methods.constrained.curvature import Hessian
 
-ACCURACY = 1e-11  # Of the scaled program's residuals.
+ACCURACIES = (1e-11, 1e-7)  # Of the scaled program's residuals. Rounding may forbid the first.
 ON_BOUND = 1e-7  # An interior point this near a side of the box, as a share of it, is on that side.
 ZOOM, ZOOMS = 1e-4, 3  # By how much, and how often, the box may shrink around a short step.
 ITERATIONS = 80  # PIQP needs about 15, unless rounding keeps it from the accuracy asked for.
@@ -31,25 +31,32 @@ class QuadraticProgram:
     right: Vector
 
 
-def solve(program: QuadraticProgram) -> tuple[Vector, Vector]:
-    """Return the step and the rows' multipliers, which are positive at an upper limit.
+@dataclass(frozen=True)
+class QpSolution:
+    """A step, and the rows' multipliers, which are positive at an upper limit."""
+
+    move: Vector
+    multipliers: Vector
+    solved: bool
+    """Whether the solver has converged. If not, the step may still be worth a trial."""
+
+
+def solve(program: QuadraticProgram) -> QpSolution:
+    """Return the solution.
 
     The solver's error is a share of the box, so a step far inside is found again in a smaller one.
     """
     for _ in range(ZOOMS):
-        step, multipliers = _solve_scaled(program)
-        width = np.maximum(program.right, -program.left)
-        if np.any(np.abs(step) > ZOOM / 10 * width):
+        solution = _solve_scaled(program)
+        width = ZOOM * np.maximum(program.right, -program.left)
+        if np.any(np.abs(solution.move) > width / 10):
             break
-        left, right = (
-            np.maximum(program.left, -ZOOM * width),
-            np.minimum(program.right, ZOOM * width),
-        )
+        left, right = np.maximum(program.left, -width), np.minimum(program.right, width)
         program = replace(program, left=left, right=right)
-    return step, multipliers
+    return solution
 
 
-def _solve_scaled(program: QuadraticProgram) -> tuple[Vector, Vector]:
+def _solve_scaled(program: QuadraticProgram) -> QpSolution:
     """Scale the box, each row's reach in it and the objective to 1, and drop rows out of reach."""
     width = np.maximum(program.right, -program.left)
     width = np.where(width > 0, width, 1.0)
@@ -71,59 +78,62 @@ def _solve_scaled(program: QuadraticProgram) -> tuple[Vector, Vector]:
         program.left / width,
         program.right / width,
     )
-    step, duals = _interior_point(scaled)
+    for accuracy in ACCURACIES:
+        if (solution := _interior_point(scaled, accuracy)).solved:
+            break
     multipliers = np.zeros(program.low.size)
-    multipliers[kept] = duals * size / reach
-    return np.clip(step * width, program.left, program.right), multipliers
+    multipliers[kept] = solution.multipliers * size / reach
+    move = np.clip(solution.move * width, program.left, program.right)
+    return QpSolution(move, multipliers, solution.solved)
 
 
-def _interior_point(program: QuadraticProgram) -> tuple[Vector, Vector]:
+def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     """Solve in the variables (p, the Hessian's auxiliaries, two slacks for each row)."""
     import piqp  # type: ignore[import-untyped, unused-ignore]
 
     count, size = program.rows.shape
     quadratic, links = _lift(program.hessian)
-    first = size + len(links)
-    total, each = first + 2 * count, np.arange(count)
-    entries = program.rows.tocoo()
-    rows = csc_matrix(
-        (
-            np.concatenate([entries.data, np.ones(count), -np.ones(count)]),
-            (
-                np.concatenate([entries.row, each, each]),
-                np.concatenate([entries.col, first + each, first + count + each]),
-            ),
-        ),
-        shape=(count, total),
-    )
-    quadratic.resize(total, total)
-    equalities = csc_matrix(links)
-    equalities.resize(len(links), total)
-    free = np.full(len(links), np.inf)
+    extra, equal = len(links), program.low == program.high
+    quadratic.resize(2 * [size + extra + 2 * count])
+    rows = _with_slacks(program.rows, links)
+    ties = np.append(np.flatnonzero(equal), count + np.arange(extra))
+    free, slacks = np.full(extra, np.inf), np.zeros(2 * count)
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.eps_abs = settings.eps_duality_gap_abs = ACCURACY
-    settings.eps_rel = settings.eps_duality_gap_rel = ACCURACY
-    settings.max_iter = ITERATIONS
+    settings.eps_abs = settings.eps_duality_gap_abs = accuracy
+    settings.eps_rel = settings.eps_duality_gap_rel = accuracy
+    settings.max_iter, settings.infeasibility_threshold = ITERATIONS, np.inf
     solver.setup(
         quadratic,
-        np.concatenate([program.gradient, np.zeros(len(links)), *[program.penalties] * 2]),
-        equalities,
-        np.zeros(len(links)),
-        rows,
-        program.low,
-        program.high,
-        np.concatenate([program.left, -free, np.zeros(2 * count)]),
-        np.concatenate([program.right, free, np.full(2 * count, np.inf)]),
+        np.concatenate([program.gradient, np.zeros(extra), program.penalties, program.penalties]),
+        rows[ties].tocsc(),
+        np.append(program.low[equal], np.zeros(extra)),
+        rows[np.flatnonzero(~equal)].tocsc(),
+        program.low[~equal],
+        program.high[~equal],
+        np.concatenate([program.left, -free, slacks]),
+        np.concatenate([program.right, free, slacks + np.inf]),
     )
-    solver.solve()
-    result = solver.result
-    step, duals = np.nan_to_num(result.x[:size]), np.nan_to_num(result.z_u - result.z_l)
-    # A constraint binds where its multiplier outweighs its slack. Both only tend to 0.
-    step = np.where(step - program.left < np.minimum(result.z_bl[:size], ON_BOUND), -2, step)
-    step = np.where(program.right - step < np.minimum(result.z_bu[:size], ON_BOUND), 2, step)
-    binds = np.abs(duals) > np.minimum(result.s_l, result.s_u)
-    return step, np.clip(duals, -program.penalties, program.penalties) * binds
+    solved, result = solver.solve() == piqp.PIQP_SOLVED, solver.result
+    # A limit binds where its multiplier outweighs its slack. Either only tends to 0.
+    move, duals, pushes = np.nan_to_num(result.x[:size]), np.empty(count), result.z_u - result.z_l
+    move = np.where(move - program.left < np.minimum(result.z_bl[:size], ON_BOUND), -2, move)
+    move = np.where(program.right - move < np.minimum(result.z_bu[:size], ON_BOUND), 2, move)
+    duals[equal] = result.y[: equal.sum()]
+    duals[~equal] = pushes * (np.abs(pushes) > np.minimum(result.s_l, result.s_u))
+    return QpSolution(move, np.nan_to_num(duals).clip(-program.penalties, program.penalties), solved)
+
+
+def _with_slacks(rows: csr_array, links: Matrix) -> csr_matrix:
+    """Return the matrix [[rows, 0, I, -I], [links, 0, 0]]."""
+    entries, count, first = rows.tocoo(), rows.shape[0], links.shape[1]
+    each, (link, column) = np.arange(count), np.nonzero(links)
+    values = np.concatenate([entries.data, np.ones(count), -np.ones(count), links[link, column]])
+    places = (
+        np.concatenate([entries.row, each, each, count + link]),
+        np.concatenate([entries.col, first + each, first + count + each, column]),
+    )
+    return csr_matrix((values, places), shape=(count + len(links), first + 2 * count))
 
 
 def _lift(hessian: Hessian) -> tuple[csc_matrix, Matrix]:

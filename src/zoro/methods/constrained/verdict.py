@@ -10,14 +10,13 @@ from zoro.methods.constrained.poll import RADII, TangentPoll
 from zoro.methods.constrained.rows import Evaluation
 from zoro.methods.constrained.state import FIRST_RADIUS, SqpState
 from zoro.methods.constrained.stencil import TINY
+from zoro.methods.constrained.step import Obstacle
 from zoro.methods.constrained.survey import MISS
 
 PATIENCE = 2  # Examinations without real progress between them, after which steps are given up.
 RETREATS = 2  # Returns to the best feasible point, each with dearer violations.
 REPEATS = 10  # Under random noise, the queries whose mean is the answer's value.
 NOISIER = 100.0  # Noise that has grown by this factor makes the intervals useless.
-PRESSED = 1e-4  # A bound holds a variable whose slope is this share of the objective's size.
-UNMOVED = 1e-4  # In units. Errors of the slopes alone move a variable less than this.
 FLAT = 1e-6  # The curvature, beside the objective's size, of a variable that no query depends on.
 
 
@@ -29,7 +28,8 @@ class Examiner:
         self._previous: Evaluation | None = None
         self._rough: Indices = np.empty(0, np.intp)
         self._fruitless = self._retreats = 0
-        self._blocked = self._restarted = False
+        self._obstacle: Obstacle | None = None
+        self._restarted = False
 
     def examine(self) -> Asking[Stop | None]:
         """Return why the search ends, or None if it has something new to go on with."""
@@ -37,7 +37,7 @@ class Examiner:
         if (yield from self._restore()):
             return None
         if has_fled(state):
-            return endings.DIVERGED if state.feasible else endings.infeasible(state, False)
+            return endings.DIVERGED if state.feasible else endings.infeasible(state, None)
         if self._previous is None or state.gain_since(self._previous) > state.progress:
             self._previous, self._fruitless = state.point, 0
         else:
@@ -48,7 +48,7 @@ class Examiner:
                 return None
         yield from restore(state)  # The fresh noise and values may have changed the tolerances.
         state.report(final=True)
-        return endings.conclude(state, self._rough, self._blocked)
+        return endings.conclude(state, self._rough, self._obstacle)
 
     def _restore(self) -> Asking[bool]:
         """Restore feasibility. Return whether that has cost so much that a descent is due."""
@@ -100,7 +100,7 @@ class Examiner:
         for diagonal in (None, curvatures):
             state.radius, centre = FIRST_RADIUS / 10, state.point
             outcome = yield from step(state, diagonal)
-            self._blocked = outcome.blocked
+            self._obstacle = outcome.obstacle
             if state.point is not centre:
                 if diagonal is not None and outcome.gain > state.progress:
                     state.secants.clear()
@@ -129,20 +129,8 @@ class Examiner:
 
     def _poll(self) -> Asking[bool]:
         """Return whether a wide probe has led to a better point."""
-        state, jacobian, unit = (
-            self._state,
-            self._state.linearization.jacobian,
-            self._state.intervals.unit,
-        )
-        space, x = state.rows.space, state.point.x
-        free = np.zeros(x.size, bool)
-        free[state.sensor.columns] = free[jacobian.indices] = True
-        free &= state.pressures() <= PRESSED * state.merit.sizes[0]
-        unmoved = (
-            (np.abs(x - state.start.x) < UNMOVED * unit) | (x <= space.lower) | (x >= space.upper)
-        )
-        poll = TangentPoll(state.merit, state.point, jacobian, state.multipliers, unit, free)
-        better = yield from poll.run(unmoved, state.progress, state.task.rng)
+        state = self._state
+        better = yield from TangentPoll(state).run()
         if better is None or self._fruitless > 2 * PATIENCE:
             return False
         state.radius = FIRST_RADIUS
