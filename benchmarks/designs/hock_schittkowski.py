@@ -54,7 +54,9 @@ class Simulator:
 
     def jacobian(self, x):
         p = self.source
-        return np.vstack([rows.reshape(-1, x.size) for rows in (p.aub, p.jcub(x), p.aeq, p.jceq(x))])
+        return np.vstack(
+            [rows.reshape(-1, x.size) for rows in (p.aub, p.jcub(x), p.aeq, p.jceq(x))]
+        )
 
     def violation(self, outputs):
         return np.maximum(outputs, self.lower - outputs).max(initial=0)
@@ -123,7 +125,7 @@ class Attempt:
 
 
 def attempt(solver, simulator):
-    """Run a solver. SciPy's ask for the objective and the constraints apart, at one query's cost."""
+    """Run a solver. SciPy's ask for the objective and the constraints apart, as one query."""
     known, seen, result = {}, [], None
 
     def query(x):

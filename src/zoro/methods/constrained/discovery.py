@@ -21,6 +21,8 @@ MOST = 600  # Probes beyond which decoding takes too long.
 GROUPS = 8192  # More variables than this move in groups, and the groups found are searched again.
 DECODED = 16  # Rows beyond this many are mixed into as many, which keeps their columns.
 EXPLAINED = 1e-4  # The share of a row's squared responses that its entries may leave.
+PATIENT = 24  # Beyond this many probes that share grows, so that a long tail's head is taken,
+HEAD = 0.1  # up to this. The watch on the idle variables finds the rest when it counts.
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,8 @@ class Prober:
                 return x + reachable(space, x, moves)
 
             changes = yield from self._changes(Probes(len(halves), build))
-            quiet = (np.abs(changes) <= threshold).all(axis=1)
-            groups = [half for half, silent in zip(halves, quiet, strict=True) if not silent]
-            groups.sort(key=len, reverse=True)
+            loud = np.flatnonzero(~(np.abs(changes) <= threshold).all(axis=1))
+            groups = sorted((halves[index] for index in loud), key=len, reverse=True)
         return columns[np.sort(np.concatenate([np.empty(0, np.intp), *groups]))]
 
     def discover(self, noise: Vector, paired: bool) -> Asking[Indices | Dense]:
@@ -148,12 +149,12 @@ def decode(
     if floor.size > DECODED:
         mixing = rng.standard_normal((floor.size, DECODED)) / np.sqrt(floor.size)
         responses, floor = responses @ mixing, floor @ mixing**2
-    floor = floor + EXPLAINED**2
+    floor, allowed = floor + EXPLAINED**2, min(EXPLAINED * max(len(design) / PATIENT, 1) ** 4, HEAD)
     found = shared_columns(design, responses, floor) if floor.size > 1 else np.empty(0, np.intp)
     for _ in range(2):  # What one row has found helps the others.
         rows = pursue_rows(design, responses, floor, np.tile(found, (floor.size, 1)))
         found = np.unique(rows.pattern[rows.pattern != EMPTY])
-        if np.all(rows.misfit <= 4 * floor + EXPLAINED):
+        if np.all(rows.misfit <= 4 * floor + allowed):
             return found
         if not 0 < found.size < len(design) / 2:
             break

@@ -57,7 +57,11 @@ def infeasible(state: SqpState, obstacle: Obstacle | None) -> Stop:
             f"Stalled: the steps left the constraints ({named}) and found no way back. "
             "x is the best feasible point that was seen.",
         )
-    cause = "failed queries block the way" if obstacle is Obstacle.FAILURES else "no step lowers the violation"
+    cause = (
+        "failed queries block the way"
+        if obstacle is Obstacle.FAILURES
+        else "no step lowers the violation"
+    )
     return Stop(
         Status.INFEASIBLE,
         f"No feasible point was found, and {cause}. Violated most: {named}. "

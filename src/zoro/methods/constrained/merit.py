@@ -30,6 +30,7 @@ class Merit:
         self.rows, self._least_weight = rows, LEAST_WEIGHT
         self.noise, self.sizes, self.weights = np.zeros((3, rows.lower.size))
         self._exact, self._excuse, self._largest = np.zeros((3, rows.lower.size))
+        self._cramped: Mask = np.zeros(rows.lower.size, bool)
         self.lower, self.upper = rows.lower, rows.upper
         """The limits that steps aim at. They lie a margin inside the true ones."""
         self.inexact = False
@@ -43,6 +44,10 @@ class Merit:
     def misses(self, values: Vector) -> Vector:
         """Return by how much each row passes the limits aimed at, beyond half of its margin."""
         return np.maximum(excess(values, self.lower, self.upper) - self._slack, 0.0)
+
+    def excesses(self, values: Vector) -> Vector:
+        """Return by how much each row passes its true limits. Margins may contradict each other."""
+        return np.maximum(self.rows.violations(values) - self._slack, 0.0)
 
     def violated(self, values: Vector, excusing_noise: bool = True) -> Mask:
         """Return the rows that pass their true limits by more than the tolerance."""
@@ -63,18 +68,25 @@ class Merit:
         sizes = np.maximum(np.sqrt((jacobian * jacobian) @ unit**2), FADING * self.sizes)
         self.sizes = np.where(sizes > 0, sizes, rows.violations(values))
         self.sizes = np.where((self.sizes > 0) & np.isfinite(self.sizes), self.sizes, 1.0)
-        terms = np.abs(values) + abs(jacobian) @ np.abs(point.x)
+        terms = np.abs(values) + rows.violations(values) + abs(jacobian) @ np.abs(point.x)
         self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), EPS * terms)
         self.inexact = bool(np.any(self.noise > ROUNDOFF * terms))
         self._largest = np.maximum(self._largest, terms)
         wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
         self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
-        wanted = MARGIN * self._exact + DEVIATIONS * self.noise
-        margins = np.minimum(wanted, rows.upper / 2 - rows.lower / 2)
-        self._excuse = wanted - margins
-        self.lower = rows.lower + margins
-        self.upper = np.maximum(self.lower, rows.upper - margins)
+        self._aim()
         rows.expect(np.abs(values) + self.sizes)
+
+    def drop_margins(self, rows: Mask, values: Vector) -> bool:
+        """Aim just outside those of some rows that miss by no more than margins could explain.
+
+        Their margins contradict each other, as those of c ≤ 0 and -c ≤ 0 do. Returns whether any
+        row's aim has changed.
+        """
+        cramped = rows & ~self._cramped & (self.misses(values) <= 4 * self._margins)
+        self._cramped |= cramped
+        self._aim()
+        return bool(cramped.any())
 
     def forget_sizes(self) -> None:
         """Let the next Jacobian alone set the sizes, as the units have changed."""
@@ -101,6 +113,17 @@ class Merit:
         """Return the change of the merit that noise or a new margin can make."""
         binding = np.abs(multipliers)
         return float(2 * np.linalg.norm(binding * self.noise) + binding[1:] @ self._slack[1:])
+
+    @property
+    def _margins(self) -> Vector:
+        return MARGIN * self._exact + DEVIATIONS * self.noise
+
+    def _aim(self) -> None:
+        lower, upper = self.rows.lower, self.rows.upper
+        margins = np.minimum(self._margins, upper / 2 - lower / 2)
+        margins = np.where(self._cramped, -MARGIN * self._exact - self.noise, margins)
+        self._excuse = self._margins - margins
+        self.lower, self.upper = lower + margins, np.maximum(lower + margins, upper - margins)
 
     def _needed(self, multipliers: Vector) -> Vector:
         return np.maximum(SURCHARGE * np.abs(multipliers), self._least_weight * self.prices)

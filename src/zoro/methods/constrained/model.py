@@ -7,15 +7,14 @@ from scipy.sparse import csr_array
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.constrained.curvature import Hessian
-from zoro.methods.constrained.merit import Merit
+from zoro.methods.constrained.merit import DEVIATIONS, Merit
 from zoro.methods.constrained.rows import Evaluation
+from zoro.methods.constrained.steering import AMPLE, steer
 from zoro.methods.constrained.stencil import TINY
 from zoro.methods.constrained.subproblem import QpSolution, QuadraticProgram, solve
 
-PENALTIES = 10.0 ** np.arange(11)  # In prices. The last is as good as a hard constraint.
-AMPLE = 1e5  # The penalty that is tried first. Larger ones cost the solver accuracy.
-STEERING = 0.7  # The share of the attainable fall in violation that a step must have.
 CORRECTIONS = 8  # The most programs that are solved to follow the rows' bends.
+SETTLED = 1e-4  # They end once the bends change the merit by less than this share of its fall.
 UNIFORM = 1e-3  # The share of a row's bend that is laid on variables in which it has no slope.
 STIFFENING = (0.25, 1e3)  # The factors between which one trial may change the Hessian.
 
@@ -36,9 +35,9 @@ class SqpStep:
 class RowModel:
     """Each row is linear plus a bend, and the Lagrangian has a full Hessian.
 
-    A row's bend is a sum of squares over the variables in which it has a slope. Its one
-    coefficient comes from the last trial, so the next step has a second-order correction whatever
-    its length. Explicit rows are simply evaluated.
+    A row's bend is a sum of squares over the variables in which it has a slope, weighted by the
+    slopes' roots. Its one coefficient comes from the last trial, so the next step has a
+    second-order correction whatever its length. Explicit rows are simply evaluated.
     """
 
     def __init__(
@@ -54,7 +53,7 @@ class RowModel:
         self._entry_rows = np.repeat(np.arange(centre.values.size), np.diff(self.jacobian.indptr))
         self._shares = self.jacobian.copy()
         slopes = np.abs(self.jacobian.data) * self.unit[self.jacobian.indices]
-        self._shares.data = (slopes / merit.sizes[self._entry_rows]) ** 0.5
+        self._shares.data = np.sqrt(slopes / merit.sizes[self._entry_rows])
         self._bends = np.zeros(centre.values.size)
         self._objective_share: float | None = None
 
@@ -70,9 +69,9 @@ class RowModel:
         """Fit the bends and the Hessian's factor to the values that a step has met."""
         move = step.move
         errors = values - self.centre.values - self.jacobian @ move
-        errors[np.abs(errors) < 3 * self.merit.noise] = 0.0
+        errors[np.abs(errors) < DEVIATIONS * self.merit.noise] = 0.0
         self._bends = errors / self._squares(move)
-        expected = move @ (self.hessian @ move) / 2
+        expected = move @ (self.hessian @ move) / 2 + TINY
         factor = 1.0
         if abs(step.multipliers @ errors - expected) > self.merit.uncertainty(step.multipliers):
             factor = float(np.clip(step.multipliers @ errors / expected, *STIFFENING))
@@ -96,7 +95,7 @@ class RowModel:
             error = merit.weights[1:] @ unforeseen[1:]
             if not 0.1 * merit.uncertainty(step.multipliers) < error < previous:
                 break
-            if error < 1e-4 * (merit(values) - merit(step.values)):
+            if error < SETTLED * (merit(values) - merit(step.values)):
                 break
             step, linear = self._correct(program, step)
             best, previous = min(best, step, key=lambda step: merit(step.values)), error
@@ -116,16 +115,7 @@ class RowModel:
         return self._steer(radius)[1].multipliers
 
     def _steer(self, radius: float) -> tuple[QuadraticProgram, QpSolution]:
-        """Solve with the least penalty that does enough for feasibility.
-
-        This is the steering rule of Byrd, Nocedal and Waltz. It keeps the multipliers moderate
-        where the linearized constraints cannot all hold within the box.
-        """
-        merit, values = self.merit, self.centre.values
-
-        def violation(move: Vector) -> float:
-            return float(merit.prices @ merit.misses(values + self.jacobian @ move))
-
+        merit, values, box = self.merit, self.centre.values, radius * self.unit
         program = QuadraticProgram(
             self.gradient * (not merit.restoring),
             self.hessian,
@@ -133,17 +123,10 @@ class RowModel:
             merit.lower - values,
             merit.upper - values,
             AMPLE * merit.prices,
-            np.maximum(self.left, -radius * self.unit),
-            np.minimum(self.right, radius * self.unit),
+            np.maximum(self.left, -box),
+            np.minimum(self.right, box),
         )
-        solution = solve(program)
-        if np.any(np.abs(solution.multipliers) > 0.99 * program.penalties):
-            hard = solve(replace(program, penalties=PENALTIES[-1] * merit.prices))
-            before = violation(np.zeros_like(hard.move))
-            for penalty in PENALTIES:
-                solution = solve(program := replace(program, penalties=penalty * merit.prices))
-                if violation(solution.move) <= before - STEERING * (before - violation(hard.move)):
-                    break
+        program, solution = steer(program, merit, values, box)
         solution.multipliers[0] = not merit.restoring
         return program, solution
 

@@ -34,7 +34,9 @@ class TangentPoll:
         jacobian, space, x = state.linearization.jacobian, state.rows.space, state.point.x
         free = np.union1d(state.sensor.columns, jacobian.indices).astype(np.intp)
         self._free = free = free[state.pressures()[free] <= PRESSED * state.merit.sizes[0]]
-        self._unit = unit = state.intervals.unit[free]
+        # A unit that has grown because the Lagrangian is flat would take every probe too far.
+        known = np.maximum(space.scale, np.abs(x - state.start.x))
+        self._unit = unit = np.minimum(state.intervals.unit, known)[free]
         self._jacobian = csr_array(jacobian[:, free].multiply(unit))
         self._left, self._right = (space.lower - x)[free] / unit, (space.upper - x)[free] / unit
         self._violated = state.merit.violated(state.point.values)
@@ -48,7 +50,9 @@ class TangentPoll:
             return None
         unmoved = np.abs(state.point.x - state.start.x)[self._free] < UNMOVED * self._unit
         axes = rng.permutation(np.flatnonzero(unmoved | (self._left == 0) | (self._right == 0)))
-        fixed = [np.eye(1, size, axis)[0] for axis in axes[:AXES]] + (yield from self._find_concave())
+        fixed = [np.eye(1, size, axis)[0] for axis in axes[:AXES]] + (
+            yield from self._find_concave()
+        )
         for radius in RADII:
             moves = self._tangents([*rng.uniform(-1, 1, (DIRECTIONS, size)), *fixed], radius)
             points = yield from self._visit(moves)
@@ -77,12 +81,16 @@ class TangentPoll:
         """Return orthonormal directions that keep the binding rows and that no step has taken."""
         inner = np.minimum(-self._left, self._right) > RADII[1]
         explored = self._state.secants.explored(self._free, self._unit)
-        rows = csr_array(vstack([self._jacobian[np.flatnonzero(self._binding)], csr_array(explored)]))
+        rows = csr_array(
+            vstack([self._jacobian[np.flatnonzero(self._binding)], csr_array(explored)])
+        )
         count, size = rows.shape
         sizes = np.append(self._merit.sizes[self._binding], np.ones(len(explored)))
         identity, zeros, room = Hessian.diagonal(np.ones(size)), np.zeros(count), 10.0 * inner
         moves = [
-            solve(QuadraticProgram(-target, identity, rows, zeros, zeros, STIFF / sizes, -room, room)).move
+            solve(
+                QuadraticProgram(-target, identity, rows, zeros, zeros, STIFF / sizes, -room, room)
+            ).move
             for target in self._state.task.rng.standard_normal((min(UNEXPLORED, size), size))
         ]
         _, lengths, directions = np.linalg.svd(moves, full_matrices=False)
@@ -137,4 +145,6 @@ class TangentPoll:
         space, x = self._state.rows.space, self._centre.x
         offsets = np.zeros((len(moves), x.size))
         offsets[:, self._free] = np.reshape(moves, (len(moves), self._free.size)) * self._unit
-        return (yield from self._state.rows.visit([x + reachable(space, x, row) for row in offsets]))
+        return (
+            yield from self._state.rows.visit([x + reachable(space, x, row) for row in offsets])
+        )

@@ -20,7 +20,7 @@ from zoro.methods.constrained.survey import TestedSlopes
 
 FIRST_RADIUS = 0.2  # In units.
 ACCURACY = 1e-10  # A gain below this share of |f|, or of the change so far, is not worth a step.
-DEPTH = 1e-18  # Nor is one below this share of the change so far, however near f is to 0.
+DEPTH = 1e-18  # Nor is one below this, and this share of that change, however near f is to 0.
 PROGRESS = 1e3  # Gains below this many times that much are taken, but show no real progress.
 
 
@@ -108,7 +108,7 @@ class SqpState:
         """Measure the Jacobian with intervals that are tested on these multipliers' Lagrangian."""
         unit = self.intervals.unit
         survey = yield from self.sensor.survey(
-            self.point, multipliers, self.merit.noise, self.change
+            self.point, multipliers, self.merit.noise, min(self.change, 1.0)
         )
         if not np.array_equal(unit, self.intervals.unit):
             self.merit.forget_sizes()
@@ -171,7 +171,9 @@ class SqpState:
     def _resolution(self) -> float:
         if self.merit.restoring:
             return ACCURACY * self.merit(self.point.values)
-        return max(ACCURACY * min(self.change, abs(self.point.values[0])), DEPTH * self.change)
+        return max(
+            ACCURACY * min(self.change, abs(self.point.values[0])), DEPTH * min(self.change, 1.0)
+        )
 
     def _tolerated(self) -> float:
         return 0.0 if self.merit.restoring else (self.task.tol or 0.0) * self.change

@@ -16,7 +16,7 @@ SUFFICIENT = 0.05  # The share of its promise that a first step must keep.
 HOPELESS = -10  # A step that keeps less than this is shortened, and not just corrected.
 UNSEEN = 0.05  # Under noise, slopes are trusted for a gain of this share of the noise.
 LENGTHS = (1.0, 0.4, 2.5, 0.15)  # Of the steps that are tried together if there are workers.
-FARTHEST = 1e3  # The radius to which a step without promise is extended, to see if it has any.
+FARTHEST = 1e9  # The radius to which a step without promise is extended, to see if it has any.
 
 
 class Obstacle(Enum):

@@ -102,6 +102,7 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = accuracy
     settings.eps_rel = settings.eps_duality_gap_rel = accuracy
+    settings.preconditioner_scale_cost = accuracy > ACCURACIES[0]  # It helps with huge penalties.
     settings.max_iter, settings.infeasibility_threshold = ITERATIONS, np.inf
     solver.setup(
         quadratic,
@@ -121,7 +122,9 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     move = np.where(program.right - move < np.minimum(result.z_bu[:size], ON_BOUND), 2, move)
     duals[equal] = result.y[: equal.sum()]
     duals[~equal] = pushes * (np.abs(pushes) > np.minimum(result.s_l, result.s_u))
-    return QpSolution(move, np.nan_to_num(duals).clip(-program.penalties, program.penalties), solved)
+    return QpSolution(
+        move, np.nan_to_num(duals).clip(-program.penalties, program.penalties), solved
+    )
 
 
 def _with_slacks(rows: csr_array, links: Matrix) -> csr_matrix:

@@ -73,8 +73,10 @@ class Surveyor:
     ) -> None:
         self._rows, self._point, self._contrast = rows, point, contrast
         self._multipliers, self._noise = multipliers, noise[: rows.queried]
-        self._error = float(np.hypot.reduce(multipliers * noise)) or TINY
-        self._wanted_bend = contrast * max(self._error, EPS * change * multipliers[0])
+        error = float(np.hypot.reduce(multipliers * noise))
+        self._error = error or TINY
+        # Where everything is exactly 0, nothing says what is large.
+        self._wanted_bend = contrast * max(error, EPS * change * multipliers[0]) or np.inf
 
     def survey(self, columns: Indices, intervals: Vector, unit: Vector) -> Asking[TestedSlopes]:
         """Return the survey of some variables, starting from their entries of `intervals`."""
@@ -117,7 +119,7 @@ class Surveyor:
         faint = (reading.contrast < self._contrast / 4) & ~shortened
         return np.select(
             [reading.excess > 1, bend > STEEP * self._wanted_bend, faint],
-            [shorter, np.sqrt(10 * self._wanted_bend / (bend + TINY)), longer],
+            [shorter, np.sqrt(np.minimum(10 * self._wanted_bend, bend) / (bend + TINY)), longer],
             1.0,
         )
 
