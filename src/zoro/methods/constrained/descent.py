@@ -90,8 +90,17 @@ def _model(state: SqpState, curvatures: Vector | None) -> RowModel:
     model = RowModel(state.merit, state.point, jacobian, columns, unit)
     if curvatures is not None:
         model.hessian = Hessian.diagonal(curvatures[columns])
-    elif hessian := state.secants.hessian(state.multipliers, columns, model.unit):
-        model.hessian = hessian
-        multipliers = model.multipliers(state.radius)
-        model.hessian = state.secants.hessian(multipliers, columns, model.unit) or hessian
+    elif hessian := _learnt_hessian(state, state.multipliers, model):
+        plain, model.hessian = model.hessian, hessian
+        model.hessian = _learnt_hessian(state, model.multipliers(state.radius), model) or plain
     return model
+
+
+def _learnt_hessian(state: SqpState, multipliers: Vector, model: RowModel) -> Hessian | None:
+    """Return the secant pairs' Hessian, but none for a restoration that can take the shortest way.
+
+    The multipliers of that vanish with the violation, and the Hessian would vanish with them.
+    """
+    if state.merit.restoring and np.all(np.abs(multipliers) <= state.merit.prices / 2):
+        return None
+    return state.secants.hessian(multipliers, model.columns, model.unit)

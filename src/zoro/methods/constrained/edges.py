@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from zoro.arrays import Indices, Vector
+from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.base import Asking
 from zoro.methods.constrained.model import RowModel
 from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.sensing.probes import along_axes
 
-PERSISTENT = 3  # Failed steps in a row, each half as long as the last, that are no chance.
+JITTER = 1e-6  # Of a move. A simulator that fails at odd points would fail at the same one again.
 BISECTIONS = 12  # They find an edge to a four-thousandth of the step that crossed it.
 
 
@@ -35,22 +35,26 @@ class Edges:
         rounding = 4 * np.spacing(np.abs(x))
         return bool(np.any((x - rounding <= self._lower) | (x + rounding >= self._upper)))
 
-    def locate(self, centre: Evaluation, failed: Vector, failures: int) -> Asking[bool]:
+    def locate(self, centre: Evaluation, failed: Vector) -> Asking[bool]:
         """Find the variables whose part of a failed step fails alone. Return whether any does."""
-        if failures != PERSISTENT:
-            return False
         guilty = np.flatnonzero(failed != centre.x)
-        for _ in range(2):  # The second time rules out chance.
-            guilty = guilty[(yield from self._fails(centre.x, guilty, failed[guilty]))]
+        guilty = guilty[
+            (yield from self._fails(centre.x, guilty, failed[guilty], self._rows.streak))
+        ]
         inside, outside = centre.x[guilty], failed[guilty]
         for _ in range(BISECTIONS):
             middle = (inside + outside) / 2
-            fails = yield from self._fails(centre.x, guilty, middle)
+            fails = yield from self._fails(centre.x, guilty, middle, self._rows.streak - 2)
             inside, outside = np.where(fails, inside, middle), np.where(fails, middle, outside)
         upward = outside > inside
         self._upper[guilty[upward]], self._lower[guilty[~upward]] = inside[upward], inside[~upward]
         return bool(guilty.size)
 
-    def _fails(self, x: Vector, columns: Indices, values: Vector) -> Asking[np.ndarray]:
-        answers = yield from self._rows.ask(along_axes(x, columns, values))
-        return np.isnan(answers[:, 0])
+    def _fails(self, x: Vector, columns: Indices, values: Vector, tries: int) -> Asking[Mask]:
+        """Return which variables fail every time at about their values."""
+        fails = np.ones(columns.size, bool)
+        for turn in range(tries):
+            near = values + turn * JITTER * (x[columns] - values)
+            answers = yield from self._rows.ask(along_axes(x, columns[fails], near[fails]))
+            fails[fails] = np.isnan(answers[:, 0])
+        return fails

@@ -14,6 +14,8 @@ from zoro.methods.constrained.stencil import parabola, three_points
 from zoro.sensing.probes import Probes, at_points
 
 WILD = 1e6  # A value this many times a row's magnitude, and at least this, is a penalty value.
+CHANCE = 0.01  # A streak of failures that is less likely than this has a cause.
+FAILURE_RATES = (0.2, 0.6)  # The least and the most that are reckoned with.
 EXPLICIT_INTERVAL = 6e-6  # The cube root of the rounding unit, which suits central differences.
 
 
@@ -32,7 +34,7 @@ class Rows:
         assert task.constraints is not None
         self.space, self.constraints = task.space, task.constraints
         outputs = np.empty(0) if task.outputs0 is None else task.outputs0
-        self.queried, self.queries = 1 + outputs.size, 0
+        self.queried, self.queries, self._failures = 1 + outputs.size, 0, 0
         lower, upper = self.constraints.limits(outputs.size)
         self.lower, self.upper = np.append(-np.inf, lower), np.append(np.inf, upper)
         self.names = ["the objective", *self.constraints.names(outputs.size)]
@@ -59,7 +61,15 @@ class Rows:
             return np.empty((0, self.queried))
         self.queries += probes.count
         answers = yield probes
-        return np.where((np.abs(answers) < self._wild).all(axis=1, keepdims=True), answers, np.nan)
+        worked = (np.abs(answers) < self._wild).all(axis=1, keepdims=True)
+        self._failures += int(np.sum(~worked))
+        return np.where(worked, answers, np.nan)
+
+    @property
+    def streak(self) -> int:
+        """How many failures in a row are no chance, given the share of queries that have failed."""
+        rate = np.clip(self._failures / (self.queries + 1), *FAILURE_RATES)
+        return int(np.ceil(np.log(CHANCE) / np.log(rate)))
 
     def visit(self, points: Sequence[Vector]) -> Asking[list[Evaluation | None]]:
         """Query some points. None stands for one at which any row has no value."""

@@ -61,7 +61,9 @@ class RowSensor:
             self._admit(idle, (yield from self._complete(idle, found)))
         else:
             new = found if isinstance(found, np.ndarray) else idle
-            self._admit(new, (yield from self._differences(new)))
+            slopes = yield from self._differences(new)
+            real = (slopes != 0).any(axis=1) | (new is idle)  # Decoders also make false finds.
+            self._admit(new[real], slopes[real])
 
     def measure(self, point: Evaluation, skipped: Mask, noise: Vector) -> Asking[None]:
         """Measure at a point. The `skipped` variables keep their last slopes."""

@@ -5,13 +5,15 @@ from enum import Enum, auto
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.edges import PERSISTENT, Edges
+from zoro.methods.constrained.edges import Edges
 from zoro.methods.constrained.model import RowModel, SqpStep
 from zoro.methods.constrained.rows import Evaluation
 
 TRIALS = 40  # Enough to take the radius from 1 to rounding, since a miss at least halves it.
-WORTH = 0.3
+WORTH = 0.3  # A further trial must promise this share of the gain per query so far.
+DEAR = 20  # If a Jacobian takes more rounds than this, one miss does not end the trials.
 GROWTH = 2.5  # Of the radius, after a step to its edge that kept half of its promise.
+ROOM = 3.0  # The next radius over the length of the step taken; half as much after a shrinking.
 SUFFICIENT = 0.05  # The share of its promise that a first step must keep.
 HOPELESS = -10  # A step that keeps less than this is shortened, and not just corrected.
 UNSEEN = 0.05  # Under noise, slopes are trusted for a gain of this share of the noise.
@@ -45,7 +47,7 @@ class Trials:
     ) -> None:
         self._model, self._merit, self._edges = model, model.merit, edges
         self._radius, self._lengths, self._noisy = radius, LENGTHS[:batch_size], noisy
-        self._best = model.centre
+        self._best, self._streak = model.centre, model.rows.streak
         self._taken: SqpStep | None = None
         self._misses, self._failures, self._shrunk, self._solved = 0, 0, False, False
 
@@ -63,18 +65,18 @@ class Trials:
             floor = max(negligible, doubt * (UNSEEN if self._noisy and first else 1))
             if promise > max(floor, WORTH * gained / cost):
                 yield from self._try(step, promise, doubt * (self._noisy and first))
-                if self._taken and self._misses + self._failures > (cost > 20):
+                if self._taken and self._misses + self._failures > (cost > DEAR):
                     break
             elif not (first and self._resize(step, promise < -floor)):
                 break
         gain = merit(centre.values) - merit(self._best.values)
         if self._taken is None or (gain <= 0 and not self._noisy):
             return StepOutcome(centre, step.multipliers, self._radius, 0.0, self._obstacle(step))
-        radius = self._taken.length * (1.5 if self._shrunk else 3)
+        radius = self._taken.length * (ROOM / 2 if self._shrunk else ROOM)
         return StepOutcome(self._best, self._taken.multipliers, radius, gain)
 
     def _obstacle(self, last: SqpStep) -> Obstacle | None:
-        if self._failures >= PERSISTENT or self._edges.hinder(self._model.point(last.move)):
+        if self._failures >= self._streak or self._edges.hinder(self._model.point(last.move)):
             return Obstacle.FAILURES
         return None if self._solved else Obstacle.SUBPROBLEM
 
@@ -88,8 +90,8 @@ class Trials:
             return False
         return True
 
-    def _shrink(self, step: SqpStep) -> None:
-        self._radius, self._shrunk = step.length / 2, True
+    def _shrink(self, step: SqpStep, factor: float = 0.5) -> None:
+        self._radius, self._shrunk = factor * step.length, True
 
     def _try(self, step: SqpStep, promise: float, doubt: float) -> Asking[None]:
         """Query a step. It is judged with `doubt` added to both its gain and its promise."""
@@ -99,10 +101,12 @@ class Trials:
         worked = [(point, step) for point, step in zip(points, steps, strict=True) if point]
         if not worked:
             self._failures += 1
-            if self._taken or not (
-                yield from self._edges.locate(model.centre, model.point(step.move), self._failures)
-            ):
-                self._shrink(step)
+            persistent, x = self._failures == self._streak, model.point(step.move)
+            if not (persistent and (yield from self._edges.locate(model.centre, x))):
+                # Until the failures are more than chance, a step is only made a little shorter.
+                self._shrink(
+                    step, 0.1 ** (1 / self._streak) if self._failures < self._streak else 0.5
+                )
             return
         point, step = min(worked, key=lambda pair: merit(pair[0].values))
         model.learn(step, point.values)

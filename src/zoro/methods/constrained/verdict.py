@@ -17,6 +17,7 @@ PATIENCE = 2  # Examinations without real progress between them, after which ste
 RETREATS = 2  # Returns to the best feasible point, each with dearer violations.
 REPEATS = 10  # Under random noise, the queries whose mean is the answer's value.
 NOISIER = 100.0  # Noise that has grown by this factor makes the intervals useless.
+NEAR = 30.0  # Within this many of its intervals, a survey that found the rows smooth still holds.
 FLAT = 1e-6  # The curvature, beside the objective's size, of a variable that no query depends on.
 
 
@@ -26,6 +27,8 @@ class Examiner:
     def __init__(self, state: SqpState) -> None:
         self._state = state
         self._previous: Evaluation | None = None
+        self._surveyed: Evaluation | None = None
+        self._curvatures: Vector = np.empty(0)
         self._rough: Indices = np.empty(0, np.intp)
         self._fruitless = self._retreats = 0
         self._obstacle: Obstacle | None = None
@@ -42,8 +45,9 @@ class Examiner:
             self._previous, self._fruitless = state.point, 0
         else:
             self._fruitless += 1
-        attempts = self._measure_noise, self._step_on_tested_slopes, self._wake_idle, self._poll
-        for attempt in (*attempts, self._retreat):
+        if not self._is_surveyed() and (yield from self._measure_anew()):
+            return None
+        for attempt in (self._step_on_tested_slopes, self._wake_idle, self._poll, self._retreat):
             if (yield from attempt()):
                 return None
         yield from restore(state)  # The fresh noise and values may have changed the tolerances.
@@ -61,6 +65,26 @@ class Examiner:
             return False
         self._fruitless += 1
         return self._fruitless <= PATIENCE
+
+    def _is_surveyed(self) -> bool:
+        """Return whether the last survey's intervals cover the iterate, and still serve it."""
+        state, intervals = self._state, self._state.intervals
+        if self._surveyed is None or state.noise.random or self._rough.size:
+            return False
+        near = np.all(np.abs(state.point.x - self._surveyed.x) <= NEAR * intervals.wide)
+        fresh = state.linearization.point is state.point and intervals.central
+        return bool(near and fresh and self._fruitless and not state.merit.restoring)
+
+    def _measure_anew(self) -> Asking[bool]:
+        """Measure the noise and survey the slopes. Return whether the descent must start anew."""
+        state, sensor = self._state, self._state.sensor
+        if (yield from self._measure_noise()):
+            return True
+        survey = yield from state.survey(state.multipliers)
+        self._surveyed, self._rough = state.point, sensor.columns[survey.rough]
+        self._curvatures = FLAT * state.merit.sizes[0] / state.intervals.unit**2
+        self._curvatures[sensor.columns] = survey.curvatures
+        return False
 
     def _measure_noise(self) -> Asking[bool]:
         """Measure the noise here, and replace a random value by a mean.
@@ -85,19 +109,15 @@ class Examiner:
         return True
 
     def _step_on_tested_slopes(self) -> Asking[bool]:
-        """Survey the slopes, and step with the learnt Hessian and then with a measured diagonal.
+        """Step with the learnt Hessian, and then with the diagonal that the survey measured.
 
         The second shows whether it is only a Hessian that is too stiff that leaves no gain.
         """
-        state, sensor = self._state, self._state.sensor
-        survey = yield from state.survey(state.multipliers)
-        self._rough = sensor.columns[survey.rough]
+        state = self._state
         if self._fruitless >= PATIENCE:
             return False
         state.edges.clear()
-        curvatures: Vector = FLAT * state.merit.sizes[0] / state.intervals.unit**2
-        curvatures[sensor.columns] = survey.curvatures
-        for diagonal in (None, curvatures):
+        for diagonal in (None, self._curvatures):
             state.radius, centre = FIRST_RADIUS / 10, state.point
             outcome = yield from step(state, diagonal)
             self._obstacle = outcome.obstacle
@@ -113,14 +133,11 @@ class Examiner:
         weights = np.abs(state.multipliers[:queried])
         with np.errstate(divide="ignore"):
             threshold = np.maximum(MISS * state.errors, (state.progress + TINY) / weights)
-        found = (yield from watch(state, state.progress)) or (
-            yield from watch(state, state.progress)
-        )
+        found, unit = False, state.intervals.unit
+        for _ in range(2):  # One probe may fail, or the slopes may cancel in it.
+            found = found or (yield from watch(state, state.progress))
         # A unit may be far too small, as that of a variable that starts at 1e-12.
-        for reach in (
-            RADII[1] * state.intervals.unit,
-            RADII[0] * np.maximum(state.intervals.unit, 1),
-        ):
+        for reach in (RADII[1] * unit, RADII[0] * np.maximum(unit, 1)):
             if not found and (found := (yield from state.sensor.look_afar(reach, threshold))):
                 state.adopt()
         if found:
