@@ -57,7 +57,7 @@ def difference(
 
 
 def _limits(constraints: Constraints) -> list[Any] | None:
-    output = constraints._output
+    output = constraints.output
     return (
         None if output is None else [np.asarray(side).tolist() for side in (output.lb, output.ub)]
     )
