@@ -16,6 +16,7 @@ MARGIN = 6.0  # An entry's price is 2 log d plus this: chance pays it in under 1
 WEAK = 4.0  # A given entry is dropped if its squared t statistic is lower.
 SETTLED = 1e-3  # The unexplained share below which an entry not worth its price ends a pursuit.
 _CHUNK = 2**22  # Numbers in the largest array of one group of rows.
+_HEIGHT, _TILE = 512, 2**18  # Rows and correlations at a time, so that they stay in the cache.
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def pursue_rows(design: Matrix, responses: Matrix, floor: Vector, given: Indices
     rows = responses.shape[1]
     pattern, values = np.full((rows, longest), EMPTY), np.zeros((rows, longest))
     misfit = np.empty(rows)
-    height = max(1, _CHUNK // max(size, count * longest))
+    height = max(1, min(_HEIGHT, _CHUNK // max(1, count * longest)))
     for start in range(0, rows, height):
         part = slice(start, start + height)
         targets = np.ascontiguousarray(responses[:, part].T)
@@ -101,8 +102,7 @@ def _pursue(
         before = np.einsum("ij,ij->i", left, left) + 1e-300
         picks[live[~free], j] = given[live[~free], j] if j < given.shape[1] else EMPTY
         unit = (left[free] / np.sqrt(before[free, None])).astype(np.float32)
-        scores = unit @ atoms
-        picks[live[free], j] = np.abs(scores, out=scores).argmax(axis=1)
+        picks[live[free], j] = _best_atoms(unit, atoms)
         new, old = columns[picks[live, j]], basis[:, :j]
         new -= ((old @ new[:, :, None]).transpose(0, 2, 1) @ old)[:, 0]
         basis[:, j] = new = new / (np.linalg.norm(new, axis=1, keepdims=True) + 1e-300)
@@ -121,6 +121,19 @@ def _pursue(
             basis[:, : j + 1] = remaining
     picks[np.arange(longest) >= kept[:, None]] = EMPTY
     return picks[:, : kept.max(initial=0)]
+
+
+def _best_atoms(residuals: Matrix, atoms: Matrix) -> Indices:
+    """Return the column of `atoms` that each residual correlates with most."""
+    rows = np.arange(len(residuals))
+    best, peaks = np.zeros(rows.size, np.intp), np.zeros(rows.size, np.float32)
+    width = _TILE // max(rows.size, 1)
+    for start in range(0, atoms.shape[1], width):
+        scores = residuals @ atoms[:, start : start + width]
+        found = np.abs(scores, out=scores).argmax(axis=1)
+        better = scores[rows, found] > peaks
+        best[better], peaks[better] = start + found[better], scores[rows, found][better]
+    return best
 
 
 def _regress(

@@ -10,7 +10,7 @@ from zoro.methods.fit.radius import Calibration
 from zoro.sensing.rows import EMPTY, SPARE, SparseRows
 
 MOST = 600  # Probes that are decoded together: that costs their cube.
-CHEAP, NEWS = 40, 0.15  # More than so many are decoded again only when this share of them is new.
+CHEAP, NEWS = 64, 0.15  # More than so many are decoded again only when this share of them is new.
 LOOSEST = 0.03  # The largest relative misfit of a row that counts as explained.
 FAINT = 10.0  # Any entries would explain responses whose energy is within this of their errors'.
 CURVATURE = 10.0  # Per unit of scale. It is assumed where the calibration happened to meet none.

@@ -17,7 +17,7 @@ from zoro.methods.fit.normal import NormalMatrix
 Prox: TypeAlias = Callable[[Vector, Vector], Vector]
 
 FIRST, GROWTH, LAST = 1e-3, 30, 1e4  # The penalty, relative to the quadratic's diagonal.
-ROUNDS = 10
+ROUNDS, CLOSE = 10, 1e-4  # They end when u and v differ by this share of the model's gain.
 NEWTON_STEPS = 15  # In a round.
 SHORT, FAINT = 0.1, 1e-6  # A Newton step cut to this share is damped, from this least amount.
 ADMM_ROUNDS, ADMM_STEPS = 8, 40  # Its penalty is balanced anew after each round.
@@ -58,7 +58,8 @@ def multipliers(
         yield z, 1 / weights
         v = prox(z, 1 / weights)
         dual = weights * (z - v)
-        if weights @ (u - v) ** 2 <= ACCURACY**2 * (weights @ v**2) and solved:
+        near = weights @ (u - v) ** 2 <= CLOSE * (weights @ v**2)
+        if solved and near and (u - v) @ quadratic.times(u - v) <= CLOSE * (v @ quadratic.times(v)):
             return
         penalty = min(penalty * (GROWTH if solved else 1), LAST)
 

@@ -1,6 +1,6 @@
 """The damped Gauss-Newton step within the bounds and with a regularizer, for a trust radius."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,23 +49,33 @@ class Subproblem:
 
     def solve(self, radius: float, guess: float = 0.0) -> Step:
         """Return the best step that is no longer than about `radius`, from a guessed damping."""
-        size = float(self.normal.diagonal.max(initial=0)) or 1.0
-        low, high, damping = (0.0, np.inf), (np.inf, 0.0), guess
-        for _ in range(DAMPINGS):
-            step = self.damped(damping)
-            if step.size <= SLACK * radius and (damping == 0 or SLACK * step.size >= radius):
-                return step
-            if step.size > radius:
-                low = (damping, step.size)
-            else:
-                high = (damping, step.size)
-            damping = _next_damping(low, high, radius, size)
-        return self.damped(high[0]) if high[0] < np.inf else step
+        steps: dict[float, Step] = {}
+
+        def free_size(damping: float) -> float:
+            return float(np.sqrt(np.mean(self._quadratic(damping, self.slope).minimizer() ** 2)))
+
+        def size(damping: float) -> float:
+            steps[damping] = self.damped(damping)
+            return steps[damping].size
+
+        top = float(self.normal.diagonal.max(initial=0)) or 1.0
+        # Bounds make each try dear, and change the damping little unless many are reached.
+        if (
+            self.slope.any()
+            and not self.space.regularized
+            and np.mean((self._low == 0) | (self._high == 0)) < 0.5
+        ):
+            guess = _find_damping(free_size, radius, guess, top)
+        damping = _find_damping(size, radius, guess, top)
+        return steps[damping] if damping in steps else self.damped(damping)
+
+    def _quadratic(self, damping: float, slope: Vector) -> Quadratic:
+        return Quadratic(self.normal, slope, np.maximum(damping, self.normal.least_shift))
 
     def damped(self, damping: float, residuals: Vector | None = None) -> Step:
         """Return the step for a given damping."""
         slope = self.slope if residuals is None else self.estimate.transposed(residuals)
-        quadratic = Quadratic(self.normal, slope, np.maximum(damping, self.normal.least_shift))
+        quadratic = self._quadratic(damping, slope)
 
         def gain(point: Vector, shift: Vector | float) -> float:
             u = self._step_to(point)
@@ -120,6 +130,20 @@ class Subproblem:
             steps = steps * self._scale**2
             point = self.space.prox(point, steps if term.scalable else float(steps[0]))
         return point.clip(centre.lower, centre.upper) if term.separable else point
+
+
+def _find_damping(
+    size_at: Callable[[float], float], radius: float, guess: float, top: float
+) -> float:
+    """Return a damping at which the step fills the radius, or 0 if none is needed."""
+    low, high, damping = (0.0, np.inf), (np.inf, 0.0), guess
+    for _ in range(DAMPINGS):
+        size = size_at(damping)
+        if size <= SLACK * radius and (damping == 0 or SLACK * size >= radius):
+            return damping
+        low, high = ((damping, size), high) if size > radius else (low, (damping, size))
+        damping = _next_damping(low, high, radius, top)
+    return high[0] if high[0] < np.inf else damping
 
 
 def _next_damping(
