@@ -73,6 +73,11 @@ class Secants:
         while len(self._pairs) > 2 and sum(kept.nbytes for kept in self._pairs) > 4 * MEMORY_CAP:
             self._pairs.popleft()
 
+    @property
+    def last(self) -> Secant | None:
+        """The latest pair."""
+        return self._pairs[-1] if self._pairs else None
+
     def clear(self) -> None:
         """Forget every pair."""
         self._pairs.clear()

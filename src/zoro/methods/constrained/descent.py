@@ -88,6 +88,8 @@ def _model(state: SqpState, curvatures: Vector | None) -> RowModel:
     jacobian, unit = state.linearization.jacobian, state.intervals.unit
     columns = np.setdiff1d(jacobian.indices, state.sensor.failed).astype(np.intp)
     model = RowModel(state.merit, state.point, jacobian, columns, unit)
+    if pair := state.secants.last:
+        model.expect(pair)
     if curvatures is not None:
         model.hessian = Hessian.diagonal(curvatures[columns])
     elif hessian := _learnt_hessian(state, state.multipliers, model):

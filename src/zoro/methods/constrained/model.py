@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from zoro.arrays import Indices, Vector
-from zoro.methods.constrained.curvature import Hessian
+from zoro.methods.constrained.curvature import Hessian, Secant
 from zoro.methods.constrained.merit import DEVIATIONS, Merit
 from zoro.methods.constrained.rows import Evaluation
 from zoro.methods.constrained.steering import AMPLE, steer
@@ -36,7 +36,7 @@ class RowModel:
     """Each row is linear plus a bend, and the Lagrangian has a full Hessian.
 
     A row's bend is a sum of squares over the variables in which it has a slope, weighted by the
-    slopes' roots. Its one coefficient comes from the last trial, so the next step has a
+    slopes' roots. Its one coefficient comes from the last step or trial, so the next has a
     second-order correction whatever its length. Explicit rows are simply evaluated.
     """
 
@@ -64,6 +64,11 @@ class RowModel:
         moved = np.where(move <= lower - start, lower, start + move)
         x[columns] = np.where(move >= upper - start, upper, moved).clip(lower, upper)
         return space.representable(x)
+
+    def expect(self, pair: Secant) -> None:
+        """Take the bends to be those that the last step has shown."""
+        step = pair.step[self.columns]
+        self._bends = (pair.change @ (pair.step * pair.measured)) / 2 / self._squares(step)
 
     def learn(self, step: SqpStep, values: Vector) -> None:
         """Fit the bends and the Hessian's factor to the values that a step has met."""

@@ -20,6 +20,7 @@ ROUNDS = 12  # With `STRIDE`, enough to mend a unit that is wrong by a factor of
 STRIDE = 32.0  # The largest factor by which an interval changes in one round.
 LEAST_CHANGE = 1.5  # A smaller factor is not worth another round.
 STEEP = 1e4  # A curvature term this many times the wanted one shows a unit that is far too large.
+CANCELLED = 1e6  # Rows' slopes that cancel in the Lagrangian count for this many times less.
 THIRD = 0.4  # The third point's offset, as a share of the interval.
 MISS = 8.0  # Deviations of the noise by which it may miss, as those are known only roughly.
 SLACK = 1e-5  # A miss below this share of the effect is no matter.
@@ -144,9 +145,10 @@ class Surveyor:
         length = np.minimum(np.abs(near.offsets), np.abs(far.offsets))
         with np.errstate(over="ignore"):
             bend, rise = np.abs([curvature * length**2, slope * length]) / self._error
+            gross = np.abs(near.changes) @ np.abs(self._multipliers[: self._rows.queried]) / self._error
             excess = miss / allowed
         # Where failures have shortened an interval, a longer one would only fail again.
-        contrast = np.where(length > intervals / 2, np.fmax(bend, np.sqrt(rise)), np.inf)
+        contrast = np.where(length > intervals / 2, np.fmax(np.fmax(bend, np.sqrt(rise)), gross / CANCELLED), np.inf)
         effects = np.fmax(np.abs(near.changes), np.abs(far.changes))
         silent = (effects <= MISS * self._noise).all(axis=1) & (contrast < MISS)
         curvature = np.maximum(np.abs(curvature), self._error / intervals**2)
