@@ -24,7 +24,7 @@ class Centre:
         self.queries = 0
         self.repeats = 1
         """How many queries are averaged at each point."""
-        self._wild = WILD * max(float(np.abs(outputs).max(initial=0)), 1.0)
+        self._first = float(np.abs(outputs).max(initial=0))
 
     def ask(self, probes: Probes) -> Asking[Matrix]:
         """Return the outputs at some points. They are NaN for a failure or a penalty value."""
@@ -43,7 +43,12 @@ class Centre:
 
     def is_wild(self, outputs: Matrix) -> Mask:
         """Return whether some outputs, or each row of them, stand for a failure."""
-        return ~(np.abs(outputs - self.outputs).max(axis=-1) <= self._wild)
+        return ~(np.abs(outputs - self.outputs).max(axis=-1) <= WILD * max(self._first, 1))
+
+    def is_steep(self, responses: Matrix, lengths: Vector, slope: float) -> Mask:
+        """Return which responses to steps are too large for slopes: they are penalty values too."""
+        large = np.abs(responses).max(axis=1) > 10 * self._first
+        return large & (np.linalg.norm(responses, axis=1) > WILD * slope * np.abs(lengths))
 
     def respond(self, steps: Matrix) -> Asking[tuple[Matrix, Matrix]]:
         """Return the steps as they could be taken, and the changes of the outputs."""

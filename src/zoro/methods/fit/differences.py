@@ -55,6 +55,7 @@ class Differences:
         for _ in range(ROUNDS):
             which = chosen[todo]
             taken, responses = yield from self._step(which, steps[todo])
+            responses[centre.is_steep(responses, taken, calibration.slope)] = np.nan
             worked = ~np.isnan(responses[:, 0])
             slopes[todo[worked]] = responses[worked] / np.where(taken, taken, np.inf)[worked, None]
             if (

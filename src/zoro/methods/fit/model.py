@@ -13,11 +13,12 @@ from zoro.methods.fit.structure import decode
 from zoro.sensing.rows import SPARE, SparseRows, fit_rows
 
 NUMBERS = 2**25  # In the span's basis and slopes, and again in the probes that are remembered.
-RANK = 1500  # The most directions in the span: an update costs their square.
+LEAST, RANK = 32, 1500  # Limits on the directions in the span. An update costs their square.
 DRIFT = 8.0  # The variance of a slope's change over the calibrated length, over its square.
 PRECISION = 1e-5  # No response is trusted beyond this, which keeps rounding out of the filters.
 TAIL = 0.05  # Entries that leave a larger share of a row's energy are not worth keeping.
 GAINING = 0.1  # The share of the open rows that a decoding must close to count as progress.
+REOPENED = 13  # So many rows that have lost their pattern are worth so many probes at one point.
 RECENT = 0.25  # The weight of the latest query in the estimates of what the span leaves.
 MEMORY = 20  # Probes over which the rows' sizes are averaged.
 
@@ -31,7 +32,7 @@ class JacobianModel:
 
     def __init__(self, rows: int, size: int, rng: np.random.Generator) -> None:
         self.rows, self.size, self._rng = rows, size, rng
-        self.capacity = max(8, min(RANK, NUMBERS // (rows + size)))
+        self.capacity = max(LEAST, min(RANK, NUMBERS // (rows + size)))
         self.entries, self.span = EntryFilter.empty(rows, size), SpanFilter(rows, size)
         self.history = History(min(self.capacity, size))
         self.swept: Matrix | sparse.csr_array | None = None
@@ -113,7 +114,7 @@ class JacobianModel:
             if self.swept is None and 2 * np.count_nonzero(step) > self.size:
                 self.history.add(step, response)
         self.fresh += len(steps)
-        if self.fresh >= self.size and self.span.rank == self.size:
+        if self.swept is None and self.fresh >= self.size and self.span.rank == self.size:
             self.staleness, self.gaining = 0.0, False
             self._drop_tailed()
         elif self.swept is None:
@@ -211,6 +212,10 @@ class JacobianModel:
             self._install(rows, readings.without_tails(rows, found, tail), readings)
             self.gaining = bool(self.open.sum() <= (1 - GAINING) * opened.size)
             tested[rows] = count == history.fresh
+        # Rows that were sparse and have just gained an entry are likely to be sparse still.
+        self.gaining |= bool(
+            history.fresh < REOPENED and (self.spanned & self._once_closed).sum() > REOPENED
+        )
         if not self.open.any():
             self.span, self.gaining = SpanFilter(self.rows, self.size), False
             self.staleness = 0.0 if tested.all() else self.staleness

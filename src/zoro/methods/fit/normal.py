@@ -66,7 +66,7 @@ def normal_matrix(estimate: Estimate) -> NormalMatrix:
 
 
 def _is_diagonal(estimate: Estimate) -> bool:
-    """Return whether each row has one sparse entry at most, as those of a prior do, or else none."""
+    """Return whether each row is in the span or has one entry at most, as a prior's do."""
     lengths = np.diff(estimate.explicit.indptr)  # type: ignore[union-attr]
     return bool(lengths.max(initial=0) <= 1 and not estimate.slopes[:, lengths > 0].any())
 
@@ -113,7 +113,7 @@ class _Factored(NormalMatrix):
         return self._base * step + (self._core @ (self._thin @ step)) @ self._thin
 
     def _weighted_gram(self, weights: Vector) -> Matrix:
-        """Return thin diag(weights) thinᵀ. Most weights are a multiple of the first ones, as a rule."""
+        """Return thin diag(weights) thinᵀ. Most are a multiple of earlier weights, as a rule."""
         factor = np.median(weights / self._weights)
         change = weights - factor * self._weights
         odd = np.abs(change) > 1e-9 * weights

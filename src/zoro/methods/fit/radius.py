@@ -32,6 +32,8 @@ class Calibration:
     """The move over which the slopes change by as much as they are, at least."""
     noise: Vector
     """Each output's error: its deviation if `noisy`, and otherwise a bound."""
+    slope: float = np.inf
+    """The length of the response to a move of 1, which all the variables add to."""
     noisy: bool = False
     random: bool = False
     """Whether a repeated query gives other outputs."""
@@ -117,4 +119,5 @@ def calibrate(centre: Centre, direction: Vector, goal: float) -> Asking[Calibrat
     if jumps:  # Curvature is not what ended the climb.
         length = max(length, 4 * 10.0**-WIDEST)
     radius = 10 ** (0.5 - best)
-    return Calibration(radius, gaps[best] / 2, min(length, 1.0), noise, noisy, random, jumps)
+    slope = float(np.linalg.norm(np.array(ladder.slopes[best - 1])))
+    return Calibration(radius, gaps[best] / 2, min(length, 1.0), noise, slope, noisy, random, jumps)

@@ -10,7 +10,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking, Status, Stop, Task
-from zoro.methods.fit.differences import WIDEST
+from zoro.methods.fit.jumps import Jumps
 from zoro.methods.fit.opening import open_search
 from zoro.methods.fit.region import FAITHFUL, POOR, Pace
 from zoro.methods.fit.state import FitState
@@ -23,10 +23,7 @@ THIN = 0.1  # A full step that promises a smaller share waits for more probes.
 BENT = 0.25  # A step that delivers less of its promise is corrected for curvature.
 BURST = 2  # The fewest probes that are made together.
 PROGRESS, IDLE = 0.1, 4  # A burst has a probe for every 4 queries since the cost fell by a tenth.
-TRAPPED, RESTARTS = 25, 3
-LEAP = (
-    0.9  # A whole Jacobian is bought if the cost has not fallen by this share for twice its price.
-)
+LEAP = 0.9  # A Jacobian is bought if the cost has not fallen so far for twice its price.
 
 
 def search(task: Task) -> Asking[Stop]:
@@ -44,17 +41,16 @@ class GaussNewton:
 
     def __init__(self, state: FitState) -> None:
         self.state, self.sensor, self.centre = state, state.sensor, state.centre
-        self.verdict = Verdict(state)
-        self._restarts = 0
+        self.verdict, self.jumps = Verdict(state), Jumps(state)
         self._paces = [Pace(share, state.cost, self.centre.queries) for share in (PROGRESS, LEAP)]
-        self._probed, self._jumped, self._used = True, bool(self.sensor.width), state.space.size
+        self._probed, self._used = True, state.space.size
 
     def run(self) -> Asking[Stop]:
         """Go on until there is a verdict."""
         state, verdict, damping, stop = self.state, self.verdict, 0.0, None
         while stop is None:
             self._take_late_values()
-            self._take_wide_probes()
+            self.jumps.take_best_probe()
             problem = state.subproblem()
             step = problem.solve(state.region.radius, damping)
             damping = step.damping
@@ -84,34 +80,21 @@ class GaussNewton:
         self.verdict.last_failed = failed = bool(np.isnan(outputs).any())
         if failed and (yield from state.walls.blame(step.point)):
             return True
-        if (
-            measured
-            and not failed
-            and before - state.cost_of(step.point, outputs) < BENT * step.gain
-        ):
+        disappoints = before - state.cost_of(step.point, outputs) < BENT * step.gain
+        if measured and disappoints and not failed:
             step, outputs = yield from self._correct(problem, step, outputs)
         gain = before - state.cost_of(step.point, outputs)
         ratio = np.nan if failed else gain / step.gain
         state.region.update(step.size, ratio, self._probed, measured, bool(sensor.width))
         # A gain that is neither foreseen nor worth anything would only spoil a whole Jacobian.
         move = gain > (state.tolerance() if measured and ratio <= POOR else 0.0)
-        if not (move or failed or self._jumped) and self._is_jump(problem, step, outputs):
-            self._jumped = True
-            state.reopen()
-            sensor.width = min(state.region.radius, WIDEST)
+        if not (move or failed):
+            self.jumps.inspect(problem, step, outputs)
         sensor.observe(step.point, outputs, move)
         self._probed = sensor.model.complete
         if move:
             state.report()
         return gain > GOOD * abs(before) or (ratio > FAITHFUL and step.damping > 0)
-
-    def _is_jump(self, problem: Subproblem, step: Step, outputs: Vector) -> bool:
-        """Return whether outputs that are rough on a small scale erred by more than slopes could."""
-        calibration = self.sensor.calibration
-        error = np.linalg.norm(outputs - self.centre.outputs - problem.response(step.point))
-        usual = step.size * np.linalg.norm(self.sensor.model.row_norms())
-        rough = calibration.noisy and not calibration.random and step.size < calibration.length / 4
-        return bool(rough and error > usual + 10 * np.linalg.norm(calibration.noise))
 
     def _best_length(self, problem: Subproblem, step: Step) -> Asking[tuple[Step, Vector]]:
         """Query a step, and others if there are workers. Return the best, or else the shortest."""
@@ -142,17 +125,12 @@ class GaussNewton:
     def _probe(self) -> Asking[Stop | None]:
         """Make a burst of probes. It grows while the cost stands still, up to a Jacobian."""
         sensor, size = self.sensor, self.centre.x.size
-        sensor.width = min(self.state.region.radius, 2 * sensor.width)
         self._probed = True
         idle, slow = (pace.idle(self.state.cost, self.centre.queries) for pace in self._paces)
-        if sensor.width and idle > TRAPPED * (self._restarts + 1) and self._restarts < RESTARTS:
-            self._restarts += 1
+        if self.jumps.follow(idle):
             self._paces[0].reset(self.centre.queries)
-            sensor.forget()
-            self.state.reopen()
-            sensor.width = min(self.state.region.radius, WIDEST)
         if (idle < size and slow < 2 * size) or (sensor.width and idle < 2 * size):
-            worked = yield from sensor.sense(max(BURST, idle // IDLE))
+            worked = yield from sensor.sense(max(BURST, idle // IDLE), persist=True)
         else:
             yield from self.verdict.recalibrate()
             worked = yield from sensor.complete()
@@ -170,14 +148,6 @@ class GaussNewton:
             if state.cost_of(point, outputs) <= state.cost + 3 * state.negligible():
                 centre.x, centre.outputs = point, outputs
                 state.report()
-
-    def _take_wide_probes(self) -> None:
-        state, centre = self.state, self.centre
-        best = min(self.sensor.wide, key=lambda query: state.cost_of(*query), default=None)
-        self.sensor.wide.clear()
-        if best is not None and state.cost_of(*best) < state.cost:
-            self.sensor.observe(*best, move=True)
-            state.report()
 
     def _take_late_values(self) -> None:
         state, late = self.state, self.state.task.unasked()

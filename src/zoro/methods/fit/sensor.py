@@ -44,7 +44,7 @@ class Sensor:
         centre, size = self.centre, self.model.size
         while True:
             direction = directions.white(1, size, self._rng)[0]
-            found = yield from calibrate(centre, direction, goal or (ROUGH if size > FEW else FINE))
+            found = yield from calibrate(centre, direction, goal or ROUGH)
             self.calibration, self._calibrated, self._usual = (
                 found or self.calibration,
                 True,
@@ -56,10 +56,13 @@ class Sensor:
         if goal is None and self.calibration.jumps:
             self.width = WIDEST
 
-    def sense(self, count: int) -> Asking[bool]:
-        """Make about `count` probes, or the first ones."""
+    def sense(self, count: int, persist: bool = False) -> Asking[bool]:
+        """Make about `count` probes, or the first ones. `persist` while rows are being decoded."""
         if self._opened:
-            return (yield from self._probe(count))
+            worked = yield from self._probe(count)
+            while worked and persist and self.model.gaining and not self.width:
+                worked = yield from self._probe(max(3, self.model.fresh // 6))
+            return worked
         if not self._calibrated:
             yield from self.calibrate()
         self._opened = True
@@ -75,7 +78,12 @@ class Sensor:
         worked = self._opened or (yield from self.sense(1))
         while worked and not (model := self.model).complete:
             missing = model.entries.lengths.max() + SPARE - model.history.fresh
-            if model.open.any() or missing <= 0 or model.fresh > model.size // 2:
+            if (
+                model.open.any()
+                or model.size <= FEW
+                or missing <= 0
+                or model.fresh > model.size // 2
+            ):
                 return (yield from self.sweep())
             worked = yield from self._probe(missing)
         return worked
@@ -100,8 +108,10 @@ class Sensor:
         """Learn from a trial step. With `move`, its point becomes the centre."""
         centre = self.centre
         step = (point - centre.x) / centre.scale
-        if step.any() and np.isfinite(outputs).all():
-            self.model.add_step(step, outputs - centre.outputs, self.calibration, move)
+        response, length = outputs - centre.outputs, np.linalg.norm(step[None], axis=1)
+        steep = centre.is_steep(response[None], length, self.calibration.slope)[0]
+        if step.any() and np.isfinite(outputs).all() and (move or not steep):
+            self.model.add_step(step, response, self.calibration, move)
         if move:
             centre.x, centre.outputs = point, outputs
 
@@ -141,7 +151,7 @@ class Sensor:
 
     def _probe(self, count: int) -> Asking[bool]:
         """Probe in random directions. Those that fail are tried the other way, then one by one."""
-        if self.model.size <= FEW:
+        if self._prefers_sweep(count):
             return (yield from self.sweep())
         centre, batches = self.centre, -(-count // self._batch_size)
         steps = self._steps(min(batches * self._batch_size, self.model.capacity // 2))
@@ -153,6 +163,13 @@ class Sensor:
         if self._add(taken, responses):
             return True
         return (yield from self._probe(PERSISTENCE) if count < PERSISTENCE else self.sweep())
+
+    def _prefers_sweep(self, count: int) -> bool:
+        """Few variables go one by one: at first, and in place of a third as many probes."""
+        model = self.model
+        return model.size <= FEW and (
+            model.swept is None or self.width > 0 or 3 * count >= model.size
+        )
 
     def _steps(self, count: int) -> Matrix:
         model, centre = self.model, self.centre

@@ -3,8 +3,10 @@
 import numpy as np
 
 from zoro.methods.base import Asking, Status, Stop
+from zoro.methods.fit.jumps import widen
 from zoro.methods.fit.sensor import FEW, FINE
 from zoro.methods.fit.state import FitState
+from zoro.sensing.rows import SPARE
 
 EXACT, NEARLY_EXACT = 1e-12, 1e-7  # A residual vanishes if a move this short could cancel it.
 FALLEN = 1e-7  # It must also have come down to this share of the first residuals.
@@ -54,8 +56,7 @@ class Verdict:
             return False
         yield from sensor.calibrate(FINE)
         if changed := sensor.rescale() or sensor.calibration.radius != radius:
-            sensor.model.expire()
-            self._measured_at = -np.inf
+            self._expire()
             self.state.reopen()
         return changed
 
@@ -112,21 +113,22 @@ class Verdict:
         """
         state, sensor = self.state, self.sensor
         if sensor.width:
-            self._set_width(0.0)
+            sensor.width = 0.0
+            self._expire()
         elif (yield from self.recalibrate()) or self._is_untried("radius", 0.0):
             state.reopen()
         elif state.walls.binding().size and self._is_untried("walls", WORTHWHILE):
             state.walls.release()
             state.reopen()
         elif (stop := self._status()).message == ROUGH and self._is_untried("width", WORTHWHILE):
-            state.reopen()
-            self._set_width(min(state.region.radius, WIDE[0]))
+            widen(state)
+            self._expire()
         else:
             return (yield from self._look_around(stop))
         return None
 
-    def _set_width(self, width: float) -> None:
-        self.sensor.width, self._measured_at = width, -np.inf
+    def _expire(self) -> None:
+        self._measured_at = -np.inf
         self.sensor.model.expire()
 
     def _look_around(self, stop: Stop) -> Asking[Stop | None]:
@@ -207,6 +209,6 @@ class Verdict:
             yield from centre.refresh()
         longest = int(model.entries.lengths.max())
         if not model.complete and (model.size <= FEW or (not model.open.any() and longest <= FEW)):
-            yield from sensor.sense(longest + 2)
+            yield from sensor.sweep() if model.size <= FEW else sensor.sense(longest + SPARE)
         self.state.report()
         return stop
