@@ -3,7 +3,7 @@
 import difflib
 
 from zoro.methods.auto import Auto
-from zoro.methods.base import Method
+from zoro.methods.base import Asking, Method, Stop, Task
 from zoro.methods.paper.adazoro import AdaZORO
 from zoro.methods.paper.block_zoro import BlockZORO
 from zoro.methods.paper.fdsa import FDSA
@@ -31,6 +31,15 @@ METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (Auto, ZORO, AdaZORO, BlockZORO, LASSO, FDSA, SPSA, ZOSGD, ZOSCD, ZOAdaMM)
 }
+
+
+def solve(method: Method, task: Task) -> Asking[Stop]:
+    """Run a method's search, and grant it success only if the final check does."""
+    from zoro.methods.verdict.supervisor import Supervisor  # Its parts would slow `import zoro`.
+
+    if getattr(method, "checks_itself", False):
+        return method.search(task)
+    return Supervisor(method, task).run()
 
 
 def resolve_method(method: str | Method) -> Method:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import rosen
+from zoro.methods.auto.stationarity import is_sloped
 
 import zoro
 from tests.methods.auto.support import Bench, sparse_bowl
@@ -12,7 +13,6 @@ from zoro.methods.auto.descent.quasi_newton import QuasiNewton
 from zoro.methods.auto.descent.trust_region import TrustRegion
 from zoro.methods.auto.inactive_prox import prox_inactive
 from zoro.methods.auto.screening import Screening
-from zoro.methods.auto.stationarity import is_sloped
 
 
 def started(fun, x0, **options):

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from zoro.methods.paper.loop.noise import Line, measure_curvature, measure_noise
 
 

@@ -13,6 +13,7 @@ class Auto(Method):
     """
 
     name = "auto"
+    revision = 2
 
     def search(self, task: Task) -> Asking[Stop]:
         from zoro.methods.auto.search import OuterLoop  # Its parts would slow `import zoro`.

@@ -24,6 +24,7 @@ class GradientOnly(Method):
     """
 
     name = "gradient"
+    checks_itself = True
 
     def __init__(self, tolerance: float, budget: float) -> None:
         self._tolerance, self._budget = tolerance, budget
@@ -32,7 +33,7 @@ class GradientOnly(Method):
     def search(self, task: Task) -> Asking[Stop]:
         state, everything = State(task), np.ones(task.x0.size, bool)
         calibration, self.residual = Calibration(state), 1.0
-        yield from calibration.measure()
+        yield from calibration.start()
         state.move(state.x, state.value)  # This reports the noise.
         test = yield from widen_test(state, everything, BLIND)
         if test.failed:

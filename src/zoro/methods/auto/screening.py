@@ -1,12 +1,10 @@
 """Screening: have the inactive variables gained a slope that is worth discovering?"""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from zoro.methods.auto.active_set import ActiveSet
-from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.discovery.group_test import (
     BLIND,
     SEEN,
@@ -34,8 +32,8 @@ class Screening:
             It is None before the first.
     """
 
-    def __init__(self, state: State, active_set: ActiveSet, calibration: Calibration) -> None:
-        self._state, self._active_set, self._calibration = state, active_set, calibration
+    def __init__(self, state: State, active_set: ActiveSet) -> None:
+        self._state, self._active_set = state, active_set
         self.effect = self.failed = False
         self.exact: bool | None = None
         self._found = self._rest = 0.0  # The norms of what was last found, and of what is left.
@@ -101,18 +99,8 @@ class Screening:
         state, active_set = self._state, self._active_set
         soft = max(0 if self.exact is False else PATIENCE, state.queries / 4)
         effort = Effort(soft=soft, hard=budget, sparse=self.exact)
-        found, start = None, state.queries
-        if self._calibration.suspect:  # A ripple has a slope in every variable: do not measure it.
-            found = yield from discover(
-                state, active_set.inactive, test, replace(effort, hard=PATIENCE)
-            )
-            count = int(np.count_nonzero(active_set.inactive))
-            sparse = found.exact or (found.rest == 0 and 0 < 2 * len(found.slopes) < count)
-            if (yield from self._calibration.finds_ripple(sparse, costly=count > PATIENCE)):
-                active_set.reset()
-                return (yield from self.search())
-        if found is None or not found.slopes:
-            found = yield from discover(state, active_set.inactive, test, effort)
+        start = state.queries
+        found = yield from discover(state, active_set.inactive, test, effort)
         slopes, self.exact, self._rest = found.slopes, found.exact, found.rest
         self.effect |= bool(slopes)
         activated = yield from active_set.activate(slopes)

@@ -11,19 +11,15 @@ import math
 import numpy as np
 
 from zoro.methods.auto.active_set import ActiveSet
-from zoro.methods.auto.calibration import SAME, Calibration
+from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.inactive_prox import prox_inactive
 from zoro.methods.auto.screening import Screening
 from zoro.methods.auto.state import State
-from zoro.methods.auto.stationarity import is_sloped
 from zoro.methods.base import Asking, Status, Stop, Task
+from zoro.methods.measure.noise import SAME
 
 FRUITLESS = 3  # Descents in a row without a gain, after which whatever is still found is noise.
 SLOWED = 30.0  # A descent whose pace has fallen by this factor is worth a look around.
-ROUNDED = (
-    "Reached the noise floor: further gains are smaller than the rounding or roughness of the "
-    "objective's values. To go on, have it return more digits or tighten its own tolerances."
-)
 
 
 class OuterLoop:
@@ -32,13 +28,12 @@ class OuterLoop:
     def __init__(self, task: Task) -> None:
         self._state = state = State(task)
         self._calibration, self._active_set = Calibration(state), ActiveSet(state)
-        self._screening = Screening(state, self._active_set, self._calibration)
-        self._rechecked = math.inf  # f + r when a settled descent was last doubted.
+        self._screening = Screening(state, self._active_set)
 
     def run(self) -> Asking[Stop]:
         """Make the whole search."""
         state, active_set, fruitless = self._state, self._active_set, 0
-        yield from self._calibration.measure()
+        yield from self._calibration.start()
         while fruitless < FRUITLESS:
             before, found = state.total, (yield from active_set.release(pace=0.0))
             if not found or fruitless:
@@ -49,7 +44,7 @@ class OuterLoop:
             if not (yield from self._descend()):
                 return Stop(Status.DIVERGED)
             fruitless = 0 if before - state.total > state.tolerance else fruitless + 1
-        return (yield from self._finish())
+        return Stop(Status.CONVERGED)
 
     def _descend(self) -> Asking[bool]:
         """Descend until that settles, looking around ever more rarely. Return False if it flees."""
@@ -125,31 +120,9 @@ class OuterLoop:
         if active_set.descent.indices.size == 0:
             return False
         sigma, binding = state.sigma, state.tolerance <= 4 * state.sigma
-        if state.task.noise is None and (binding or calibration.was_rough):
-            yield from calibration.measure(wary=calibration.was_rough)
-        if state.noise.real and state.sigma > SAME**3 * sigma:
-            active_set.reset()  # Its slopes were those of the noise.
-            return True
+        if state.task.noise is None and binding:
+            yield from calibration.measure()
         if binding and state.sigma < sigma / SAME:
             active_set.descent.resume()
             return True
-        paid, self._rechecked = state.total < self._rechecked - 10 * state.tolerance, state.total
-        return (
-            paid
-            and (yield from is_sloped(state, active_set.descent))
-            and (yield from active_set.restart())
-        )
-
-    def _finish(self) -> Asking[Stop]:
-        state, screening = self._state, self._screening
-        if screening.failed and not screening.effect:
-            return Stop(Status.FAILED)
-        if state.noise.random:  # Fresh values have had no part in the choice of x.
-            values = yield from state.repeat(max(4, state.task.batch_size))
-            state.revalue(values.mean() if values.size else state.value)
-        state.move(state.x, state.value, state.penalty)
-        if not screening.effect and state.gain_since(0) <= 10 * state.sigma:
-            return Stop(Status.NO_EFFECT)
-        if not state.noise.real:
-            return Stop(Status.CONVERGED)
-        return Stop(Status.NOISE_FLOOR, None if state.noise.random else ROUNDED)
+        return False

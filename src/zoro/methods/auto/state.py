@@ -1,33 +1,22 @@
 """What all parts of `auto` share: the current point, its value and the noise level."""
 
 import bisect
-import math
-from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking, Iterate, Task
+from zoro.methods.measure.line import EPSILON, BasePoint, toward_room
+from zoro.methods.measure.noise import BOUND, Noise
+from zoro.methods.relay import relay, retrying
 from zoro.sensing.probes import Probes
 
-EPSILON = float(np.finfo(float).eps)
-BOUND = math.sqrt(3)  # Standard deviations in the bound of uniform noise.
-PRECISION = 1e-12  # Gains below this share of the objective are not worth a query.
-RETRIES = 2  # If one query in five fails at random, one in 125 fails for good.
+T = TypeVar("T")
 
-
-@dataclass(frozen=True)
-class Noise:
-    """The oracle's error."""
-
-    sigma: float
-    """Its standard deviation."""
-    real: bool = False
-    """Whether it is more than the rounding of double precision."""
-    random: bool = False
-    """Whether a repeated query would differ."""
-    per: float | None = None
-    """If the error is proportional to |f|, the |f| at which it is `sigma`."""
+PRECISION = 1e-10  # Gains below this share of the objective are not worth a query,
+VANISHING = 1e-16  # nor, where the objective tends to zero, those below this share of the descent.
+TOL_MARGIN = 0.01  # One step promises far less than all the steps after it would gain.
 
 
 class State:
@@ -38,6 +27,8 @@ class State:
         self.x, self.value = task.x0, task.value0
         self.penalty = task.space.penalty(task.x0)
         self.noise = Noise(0.0)
+        self.noise_unit: float | None = None
+        """If the error is proportional to |f|, the |f| at which it is `noise.sigma`."""
         self.variation = 0.0
         """How much f changes when all variables move by their scale, as far as is known."""
         self.active: Indices = np.empty(0, np.intp)
@@ -49,6 +40,11 @@ class State:
         self._times, self._totals = [0], [self.total]
 
     @property
+    def base(self) -> BasePoint:
+        """The current point, as the shared measurements take it."""
+        return BasePoint(self.space, self.x, self.value, self.rng, self.task.batch_size)
+
+    @property
     def total(self) -> float:
         """f + r at x."""
         return self.value + self.penalty
@@ -56,19 +52,20 @@ class State:
     @property
     def sigma(self) -> float:
         """The standard deviation of the error in a value near x. It is never zero."""
-        size, noise = abs(self.value), self.noise
-        return max(noise.sigma * (size / noise.per if noise.per else 1.0), EPSILON * size, 1e-140)
+        size, unit = abs(self.value), self.noise_unit
+        return max(self.noise.sigma * (size / unit if unit else 1.0), EPSILON * size, 1e-140)
 
     def errors(self, values: Vector) -> Vector:
         """Return the standard deviation of the error in each of some values."""
-        per = self.noise.per
-        return np.maximum(self.noise.sigma * np.abs(values) / (per or math.inf), self.sigma)
+        unit = self.noise_unit or np.inf
+        return np.maximum(self.noise.sigma * np.abs(values) / unit, self.sigma)
 
     @property
     def tolerance(self) -> float:
         """The smallest gain that is worth a query."""
         gain = abs(self.gain_since(0))
-        wanted = PRECISION * min(gain, max(abs(self.total), math.sqrt(PRECISION) * gain))
+        wanted = max(PRECISION * min(gain, abs(self.total)), VANISHING * gain)
+        wanted = max(wanted, (self.task.tol or 0.0) * gain * TOL_MARGIN)
         # A model averages noise away, but not the rounding of double precision.
         return max(wanted, self.sigma * (0.25 if self.noise.real else 4.0))
 
@@ -91,17 +88,16 @@ class State:
 
     def ask_retrying(self, probes: Probes) -> Asking[Vector]:
         """Return the values of some probes, asking again for those that fail."""
-        values = yield from self.ask(probes)
-        for _ in range(RETRIES):
-            failed = np.flatnonzero(np.isnan(values))
-            values[failed] = yield from self.ask(_some(probes, failed))
-        return values
+        return (yield from self.run(retrying(probes)))
 
-    def repeat(self, count: int) -> Asking[Vector]:
-        """Return new values at x, without those that fail."""
-        x = self.x
-        values = yield from self.ask(Probes(count, lambda _: x.copy()))
-        return values[~np.isnan(values)]
+    def run(self, asking: Asking[T]) -> Asking[T]:
+        """Run a shared measurement, and count its queries."""
+        return (yield from relay(asking, self.ask))
+
+    def rescale(self, scale: Vector) -> None:
+        """Take a scale that has been measured in place of the guess."""
+        self.reach *= scale / self.space.scale
+        self.space = self.space.rescaled(scale)
 
     def move(self, x: Vector, value: float, penalty: float | None = None) -> None:
         """Stand on a feasible point, and report it as an iterate."""
@@ -110,7 +106,8 @@ class State:
         self._times.append(self.queries)
         self._totals.append(self.total)
         bound = BOUND * self.sigma if self.noise.real else 0.0
-        self.task.report(Iterate(x, self.value, self.task.noise or bound, self.active))
+        noise = self.task.noise or bound
+        self.task.report(Iterate(x, self.value, noise, self.active, random=self.noise.random))
 
     def revalue(self, value: float) -> None:
         """Take a better estimate of f at x, which noise had hidden."""
@@ -124,10 +121,5 @@ class State:
 
     def toward_room(self, indices: Indices | slice, steps: Vector) -> Vector:
         """Return x + steps for some variables, going the other way where that has more room."""
-        x, lower, upper = self.x[indices], self.space.lower[indices], self.space.upper[indices]
-        ahead, behind = (x + steps).clip(lower, upper), (x - steps).clip(lower, upper)
-        return np.where(np.abs(behind - x) > 1.01 * np.abs(ahead - x), behind, ahead)
-
-
-def _some(probes: Probes, positions: Indices) -> Probes:
-    return Probes(positions.size, lambda i: probes.build(int(positions[i])))
+        space = self.space
+        return toward_room(self.x[indices], steps, space.lower[indices], space.upper[indices])

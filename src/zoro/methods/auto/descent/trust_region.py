@@ -13,8 +13,9 @@ from zoro.methods.auto.descent.solver import places
 from zoro.methods.auto.discovery.curvature import Axes
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.model.regression import Model
-from zoro.methods.auto.state import BOUND, State
+from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
+from zoro.methods.measure.noise import BOUND
 from zoro.sensing.probes import Probes
 
 UNKNOWN = 3.0  # A gradient whose variance is this many times a fresh sample's needs one.

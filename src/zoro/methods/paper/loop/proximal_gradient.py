@@ -6,22 +6,22 @@ from abc import abstractmethod
 import numpy as np
 
 from zoro.arrays import Mask
-from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
+from zoro.methods.base import Asking, Iterate, Method, Stop, Task
 from zoro.methods.paper.loop.estimator import Estimator, Gradient
 from zoro.methods.paper.loop.radius import Point, RadiusRule
 from zoro.methods.paper.loop.stencil import Stencil
 from zoro.methods.paper.loop.steps import AdaptiveStep, FixedStep
 from zoro.methods.paper.loop.stopping import StoppingRule
 from zoro.methods.settings import Positive, settings
-from zoro.sensing.probes import at_points
 
-FINAL_REPEATS = 9  # Their mean has a third of one value's error.
 FAINT = 1e-4  # An effect this small beside the largest may be the estimate's own error.
 
 
 @settings
 class Descent(Method):
     """x ← prox(x - step·g), where a subclass says how the gradient g is estimated."""
+
+    revision = 2
 
     step: Positive = None
     radius: Positive = None
@@ -59,9 +59,8 @@ class Descent(Method):
             if gradient is not None and stopping.gaining:
                 active |= _significant(gradient, stencil)
             if math.isfinite(point.value):
-                task.report(
-                    Iterate(point.x, point.value, radius_rule.scatter, np.flatnonzero(active))
-                )
+                noise, mattered = radius_rule.scatter, np.flatnonzero(active)
+                task.report(Iterate(point.x, point.value, noise, mattered, random=noise > 0))
             if stop is None and stopping.stalled:
                 if self.step is None and not radius_rule.scatter:
                     point = stopping.best
@@ -70,8 +69,6 @@ class Descent(Method):
                 rule.restart()
                 stop = stopping.count_stall()
             if stop is not None:
-                if stop.status is Status.NOISE_FLOOR:
-                    yield from _report_mean(task, point, radius_rule.scatter)
                 return stop
 
 
@@ -79,10 +76,3 @@ def _significant(gradient: Gradient, stencil: Stencil) -> Mask:
     """Return which variables change f, over the radius, by more than the estimate's errors."""
     effects = np.abs(gradient.vector) * stencil.radius
     return effects > max(2 * stencil.noise, 2 * gradient.misfit, FAINT * effects.max())
-
-
-def _report_mean(task: Task, point: Point, noise: float) -> Asking[None]:
-    """Report a noisy iterate again, with values that had no part in choosing it."""
-    values = yield at_points([point.x] * FINAL_REPEATS)
-    if not np.isnan(values).all():
-        task.report(Iterate(point.x, float(np.nanmean(values)), noise))

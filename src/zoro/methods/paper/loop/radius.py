@@ -7,17 +7,15 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking, Task
-from zoro.methods.paper.loop.noise import (
-    EPSILON,
-    Line,
-    NoiseBound,
-    measure_curvature,
-    measure_noise,
-)
+from zoro.methods.measure.line import EPSILON, BasePoint, Line
+from zoro.methods.measure.noise import measure_noise
 from zoro.methods.paper.loop.stencil import Stencil
 
 SMALLEST = 1e-11  # Of the scale. A shorter probe is mostly the rounding of x.
 LARGEST = 0.1  # Of the scale. A longer probe says little about the slope at x.
+BOUND = 2.5  # Standard deviations in a bound: 1.7 for uniform noise, about 3 for normal.
+CLEAR = 40.0  # A second difference of this many noise bounds is right to a tenth.
+SPACINGS = (1e-5, 1e-4, 1e-3, 1e-2, 0.05, 0.25)  # Of the scale: the second differences to try.
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,9 @@ class RadiusRule:
 
     def __init__(self, task: Task, radius: float | None, curvature: float | None) -> None:
         self._task, self._given_radius, self._given_curvature = task, radius, curvature
-        self.noise = NoiseBound(task.noise or 0.0, random=bool(task.noise))
+        self.noise = task.noise or 0.0
+        """The bound on the objective's error."""
+        self.random = bool(task.noise)
         self.curvature = 0.0
         """As measured along a random line. Zero until f has been seen to change."""
         self.best_radius = LARGEST
@@ -46,7 +46,7 @@ class RadiusRule:
     @property
     def scatter(self) -> float:
         """The bound on the random part of the noise. Rounding cannot make an iterate lucky."""
-        return self.noise.bound if self.noise.random else 0.0
+        return self.noise if self.random else 0.0
 
     def reach(self, x: Vector) -> float:
         """Return the length that is typical by now: one scale, or the way travelled if longer."""
@@ -55,12 +55,13 @@ class RadiusRule:
     def calibrate(self, point: Point) -> Asking[None]:
         """Measure the noise and the curvature at an iterate, and choose the radius."""
         task, space, reach = self._task, self._task.space, self.reach(point.x)
-        line = Line(point.x, reach * space.scale, space.lower, space.upper, task.rng)
+        base = BasePoint(space.rescaled(reach * space.scale), point.x, point.value, task.rng)
         if not task.noise:
-            self.noise = yield from measure_noise(line, point.value)
-        bend = yield from measure_curvature(line, point.value, self.noise.bound)
+            noise = (yield from measure_noise(base)).noise
+            self.noise, self.random = BOUND * noise.sigma, noise.random
+        bend = yield from measure_curvature(Line(base), self.noise)
         self.curvature = bend / reach**2 or self.curvature
-        best = paper_radius(self.noise.bound, self.curvature) if self.curvature else math.inf
+        best = paper_radius(self.noise, self.curvature) if self.curvature else math.inf
         self.best_radius = min(max(best, SMALLEST * reach), LARGEST * reach)
         self._set_radius()
 
@@ -68,7 +69,7 @@ class RadiusRule:
         """Return the probes' frame around an iterate."""
         assert self.radius is not None
         space = self._task.space
-        noise = max(self.noise.bound, EPSILON * abs(point.value))
+        noise = max(self.noise, EPSILON * abs(point.value))
         return Stencil(point.x, point.value, noise, self.radius, space.lower, space.upper)
 
     def _set_radius(self) -> None:
@@ -77,11 +78,30 @@ class RadiusRule:
         if self._given_radius is not None:
             radius = self._given_radius
         elif self._given_curvature is not None:
-            radius = paper_radius(self.noise.bound, self._given_curvature)
+            radius = paper_radius(self.noise, self._given_curvature)
             radius = np.maximum(radius, SMALLEST * space.scale)
         else:
             radius = self.best_radius * space.scale
         self.radius = np.minimum(radius, space.upper / 2 - space.lower / 2)
+
+
+def measure_curvature(line: Line, noise: float) -> Asking[float]:
+    """Estimate |f''| along the line, from the shortest second difference that clears the noise.
+
+    The estimate is at least |f'|, since f may bend within one scale though this line shows no
+    bend. It is zero only if no value differed.
+    """
+    curvature = 0.0
+    for spacing in SPACINGS:
+        values = yield line.at(2 * spacing, np.array([0.5, 1.0]))
+        near, far = (values - line.base.value).tolist()
+        if math.isnan(near + far) or near == far == 0:
+            continue
+        bend = abs(far - 2 * near)
+        curvature = max(bend / spacing, 4 * noise / spacing, abs(near)) / spacing
+        if max(bend, abs(near) * spacing) > CLEAR * noise:
+            break
+    return curvature
 
 
 def paper_radius(noise: float, curvature: float) -> float:

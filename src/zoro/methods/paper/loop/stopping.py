@@ -68,9 +68,7 @@ class StoppingRule:
         self._effect = self._effect or (gradient is not None and bool(gradient.vector.any()))
         if point.total < self.best.total:
             self.best = point
-        if point.total < self._mark - max(
-            2 * self._radius_rule.noise.bound, NEGLIGIBLE * self._descent
-        ):
+        if point.total < self._mark - max(2 * self._radius_rule.noise, NEGLIGIBLE * self._descent):
             self._mark, self._idle, self._stalls, self._slope = point.total, 0, 0, math.nan
         else:
             self._idle += 1
@@ -145,12 +143,12 @@ class StoppingRule:
         if not self._responsive and not self._descent:
             return Stop(Status.NO_EFFECT)
         error = (
-            radius_rule.noise.bound / radius_rule.best_radius
+            radius_rule.noise / radius_rule.best_radius
             + radius_rule.best_radius * radius_rule.curvature
         )
         flat = max(SLOPE_ERRORS * math.sqrt(self._space.size) * error, STATIONARY * self._descent)
         if self._slope <= flat:
             return Stop(Status.NOISE_FLOOR if radius_rule.scatter else Status.CONVERGED)
-        if self._fixed and self._point.total > self._start.total + 2 * radius_rule.noise.bound:
+        if self._fixed and self._point.total > self._start.total + 2 * radius_rule.noise:
             return Stop(Status.DIVERGED, STEP_DIVERGED)
         return Stop(Status.STALLED, STALLED)

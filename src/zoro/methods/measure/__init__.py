@@ -1,0 +1,1 @@
+"""Measuring the objective's noise and the variables' scale, for every method."""

@@ -1,0 +1,189 @@
+"""How large is the error in the objective's values, and of which kind?
+
+The error is what a parabola leaves unexplained along a line (after Moré and Wild, 2011). The
+function's own shape leaves something too, so the kinds are told apart:
+
+| kind | mark |
+| --- | --- |
+| random noise | A repeated query differs. |
+| rounding | A short enough line is flat. |
+| a solver's tolerance, a ripple | Lines of different lengths leave the same misfit. |
+| shape, kinks, jumps | The misfit vanishes on a shorter line. This is no error. |
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.methods.base import Asking
+from zoro.methods.measure.line import EPSILON, BasePoint, Line, LineFit
+from zoro.methods.relay import repeats
+
+LENGTH = 1e-3  # Of the scale: long enough to cross six-digit steps and most ripples.
+FINER = 1e-3  # The ratio of one line to the next on the way down. Shape's misfit falls by its cube.
+FINEST = 1e-18  # Of the scale: below any unit that is in use.
+ENOUGH = 7  # Values that give the noise to within about a third.
+SAME = 3.0  # Two such readings of one noise are within this ratio.
+ROUGH = 1e-5  # On a line of the usual length, a smooth f leaves less than this share unexplained.
+DISORDER = 0.05  # Values that leave more than this share follow no curve.
+REAL = 1e3  # An error within this factor of double precision's is only arithmetic.
+BOUND = math.sqrt(3)  # Standard deviations in the bound of uniform noise.
+OUTLIER = 12.0  # Median deviations from the median, which normal noise does not reach.
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The error in the objective's values near a point."""
+
+    sigma: float
+    """Its standard deviation."""
+    real: bool = False
+    """Whether it is more than the rounding of double precision."""
+    random: bool = False
+    """Whether a repeated query would differ."""
+    length: float | None = None
+    """The line that shows it, if it is a ripple that shorter lines would miss."""
+
+    @property
+    def bound(self) -> float:
+        """The bound on the error that a result reports."""
+        return BOUND * self.sigma if self.real else 0.0
+
+
+@dataclass(frozen=True)
+class NoiseReading:
+    """The noise at a point, and what else the measurement has shown."""
+
+    noise: Noise
+    value: float
+    """f at the point. Under random noise it is from fresh queries."""
+    line: LineFit
+    """The first line on which f was seen to change."""
+
+    @property
+    def slope(self) -> float:
+        """About how much f changes when all variables move by their scale."""
+        return self.line.span / self.line.length if self.line.span > 0 else 0.0
+
+
+def measure_noise(
+    base: BasePoint, given: float | None = None, last: Noise | None = None
+) -> Asking[NoiseReading]:
+    """Measure the noise at a point, unless its bound is `given`. `last` is what it was elsewhere.
+
+    An exact parabola takes three queries, and any other smooth f about eight.
+    """
+    if last is not None and last.random:
+        return (yield from _random(base, given, LineFit(LENGTH)))
+    line = Line(base)
+    first = yield from line.fit(LENGTH, 3)
+    rounding = _rounding(base, first)
+    if first.misfit <= 4 * rounding and first.span > 0 and not given and not (last and last.length):
+        return NoiseReading(Noise(rounding), base.value, first)
+    if ((yield from repeats(base.x, 1)) != base.value).any():
+        return (yield from _random(base, given, first))
+    if given:
+        return NoiseReading(Noise(given / BOUND, real=True), base.value, first)
+    if first.span == 0:
+        sigma, first = yield from _quantum(line, LENGTH)
+        length = None
+    else:
+        sigma, length = yield from _roughness(line, first, last)
+    sigma = float(np.fmax(sigma, rounding))
+    real = sigma > REAL * EPSILON * abs(base.value) + REAL * rounding
+    # Two draws of a noise with few levels, as from counts, may have agreed by chance.
+    if real and last is None and ((yield from repeats(base.x, 1)) != base.value).any():
+        return (yield from _random(base, given, first))
+    return NoiseReading(Noise(sigma, real, length=length if real else None), base.value, first)
+
+
+def robust_mean(values: Vector) -> tuple[float, float]:
+    """Return the mean and the standard deviation of some repeats, without the wild ones."""
+    distances = np.abs(values - np.median(values))
+    typical = float(np.median(distances)) or float(np.mean(distances))
+    kept = values[distances <= OUTLIER * typical]
+    mean = float(kept.mean())
+    return mean, math.hypot(*(kept - mean)) / math.sqrt(max(kept.size - 1, 1))
+
+
+def _random(base: BasePoint, given: float | None, line: LineFit) -> Asking[NoiseReading]:
+    """Measure random noise by repeats, into which no shape can leak."""
+    values = yield from repeats(base.x, max(ENOUGH + 1, base.batch_size))
+    if values.size < ENOUGH:
+        values = np.append(values, (yield from repeats(base.x, 2 * (ENOUGH - values.size))))
+    value, sigma = robust_mean(values) if values.size else (base.value, 0.0)
+    sigma = given / BOUND if given else sigma or abs(value - base.value) / 2
+    rounding = _rounding(replace(base, value=value), line)
+    real = bool(given) or sigma > REAL * rounding
+    return NoiseReading(Noise(max(sigma, rounding), real, random=real), value, line)
+
+
+def _rounding(base: BasePoint, line: LineFit) -> float:
+    """Return double precision's error: of f, and of x times the slope."""
+    span = line.span if line.span > 0 else 0.0
+    remoteness = float(np.mean(np.abs(base.x) / base.space.scale))
+    return EPSILON * (abs(base.value) + span * (1 + remoteness / line.length))
+
+
+def _quantum(line: Line, flat: float) -> Asking[tuple[float, LineFit]]:
+    """Return the error of values that are rounded, from the shortest line that is not flat."""
+    length = flat
+    while length < 1:
+        length *= 10
+        (value,) = yield line.at(length, np.ones(1))
+        if abs(value - line.base.value) > 0:
+            fit = yield from line.fit(min(3 * length, 1.0), ENOUGH)
+            # A misfit beyond the smallest step between values is shape.
+            return min(fit.misfit, fit.gap / math.sqrt(12)) if fit.span > 0 else 0.0, fit
+    return 0.0, LineFit(flat, 0.0, 0.0, 0.0, 0.0)
+
+
+def _roughness(
+    line: Line, first: LineFit, last: Noise | None
+) -> Asking[tuple[float, float | None]]:
+    """Return the misfit that does not shrink with the line, and its line if it is a ripple's."""
+    if last is not None and last.length is not None:
+        again = yield from line.fit(last.length, ENOUGH, from_x=False)
+        return min(again.misfit, SAME * last.sigma), last.length
+    coarse = first
+    while True:
+        fine = yield from line.fit(FINER * coarse.length, 4, from_x=False)
+        if fine.span == 0:
+            return (yield from _quantum(line, fine.length))[0], None
+        if not fine.misfit > ROUGH * fine.span or fine.length <= FINEST:
+            break
+        if _levels_off(fine, coarse):
+            return (yield from line.fit(coarse.length, ENOUGH)).misfit, None
+        coarse = fine
+    if (
+        coarse is first
+        and first.misfit > ROUGH * first.span
+        and (ripple := (yield from _ripple(line)))
+    ):
+        return ripple.misfit, ripple.length
+    return 2 * fine.misfit, None
+
+
+def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
+    """Return whether a far shorter line leaves about the same misfit, and not as a scaled copy.
+
+    A logarithm's shape looks the same at every length, but is mostly a curve on each.
+    """
+    alike = coarse.misfit / SAME**3 < fine.misfit
+    return alike and (fine.misfit > DISORDER * fine.span or fine.span < coarse.span / SAME**3)
+
+
+def _ripple(line: Line) -> Asking[LineFit | None]:
+    """Return the first of two longer lines' fits that agree on a misfit, far below their trend."""
+    shorter = yield from line.fit(LENGTH, ENOUGH)
+    for length in (10 * LENGTH, 100 * LENGTH):
+        longer = yield from line.fit(length, ENOUGH, from_x=False)
+        agree = shorter.misfit / SAME < longer.misfit < SAME * shorter.misfit
+        if agree and longer.span > SAME * shorter.span:
+            return replace(longer, misfit=math.hypot(shorter.misfit, longer.misfit) / math.sqrt(2))
+        if longer.misfit > SAME**5 * shorter.misfit:  # It grows as fast as a smooth f's.
+            break
+        shorter = longer
+    return None

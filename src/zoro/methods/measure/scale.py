@@ -1,0 +1,61 @@
+"""Shortening the scale of the variables in which a first probe proves far too long.
+
+A scale that is too short needs no such care: probes that show no effect are widened.
+"""
+
+import numpy as np
+
+from zoro.arrays import Indices, Vector
+from zoro.methods.base import Asking
+from zoro.methods.measure.line import BasePoint, Line, LineFit
+from zoro.methods.measure.noise import FINEST, LENGTH, NoiseReading
+
+SHORTER = 0.01  # The ratio of one trial length to the last.
+MARGIN = 30.0  # The new scale over the first length that proves gentle: about where f bends.
+SHAPE = 0.02  # A misfit above this share of the range shows that the line leaves the Taylor regime.
+OVERSHOOT = 100.0  # A line whose bend outweighs its slope so much has long passed the minimum.
+CLEAR = 30.0  # Standard deviations of noise below which nothing counts.
+FEW = 16  # Variables that are split down to single ones, even if both halves keep behaving alike.
+
+
+def correct_scale(base: BasePoint, reading: NoiseReading) -> Asking[Vector | None]:
+    """Return a better scale if the reading's line was too long, by bisecting the variables."""
+    sigma = reading.noise.sigma
+    if not _too_long(reading.line, base.value, sigma):
+        return None
+    scale, everything = np.array(base.space.scale), np.arange(base.x.size)
+    longest = yield from _gentle_length(base, everything, sigma, SHORTER * LENGTH)
+    groups = [] if longest is None else [(everything, longest, 0)]
+    while groups:
+        group, length, alike = groups.pop()
+        if group.size == 1 or (group.size > FEW and alike > 1):
+            scale[group] *= MARGIN * length
+            continue
+        halves = np.array_split(group, 2)
+        lengths = []
+        for half in halves:
+            lengths.append((yield from _gentle_length(base, half, sigma, LENGTH)) or LENGTH)
+        same = alike + 1 if max(lengths) <= length else 0
+        groups += [
+            (half, own, same) for half, own in zip(halves, lengths, strict=True) if own < LENGTH
+        ]
+    return None if np.array_equal(scale, base.space.scale) else scale
+
+
+def _too_long(fit: LineFit, value: float, sigma: float) -> bool:
+    """Return whether f is no parabola on a line, or one that soars by more than all of f."""
+    shaped = fit.misfit > max(SHAPE * fit.span, CLEAR * sigma)
+    soaring = value != 0 and fit.bend > max(OVERSHOOT * fit.linear, abs(value), CLEAR * sigma)
+    return shaped or soaring
+
+
+def _gentle_length(
+    base: BasePoint, group: Indices, sigma: float, length: float
+) -> Asking[float | None]:
+    """Return the first of ever shorter lines that is not too long for a group, if there is one."""
+    line = Line(base, group)
+    while length >= FINEST:
+        if not _too_long((yield from line.fit(length, 3)), base.value, sigma):
+            return length
+        length *= SHORTER
+    return None

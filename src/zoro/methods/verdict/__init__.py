@@ -1,0 +1,1 @@
+"""The final check, which grants success on fresh evidence, and the loop around it."""

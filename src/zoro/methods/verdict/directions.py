@@ -1,0 +1,67 @@
+"""The directions in which the final check looks, and the step that their polls suggest."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from zoro.arrays import Indices, Vector
+from zoro.methods.measure.line import BasePoint
+from zoro.methods.measure.polls import Poll, Window
+from zoro.sensing.designs import random_signs
+from zoro.space import Space
+
+MIXTURES = 2  # Random directions for the variables without an axis of their own.
+OFF = 100.0  # A scale within this factor of the natural step is one that methods cope with.
+
+
+def choose_axes(base: BasePoint, active: Indices, most: int) -> Indices:
+    """Return the variables that are polled one by one: all if they are few, else active ones."""
+    if base.x.size <= most:
+        return np.arange(base.x.size)
+    return active if active.size <= most else np.sort(base.rng.choice(active, most, replace=False))
+
+
+def mixtures(base: BasePoint, axes: Indices, step: float, longest: float) -> list[Poll]:
+    """Return polls along random directions in all variables but the `axes`."""
+    size, polls = base.x.size, []
+    for _ in range(MIXTURES if axes.size < size else 0):
+        weights = base.rng.uniform(0.5, 1, size)
+        weights *= base.space.scale * random_signs(size, base.rng)
+        weights[axes] = 0
+        polls.append(Poll(slice(None), weights, step, longest))
+    return polls
+
+
+def descent_path(
+    base: BasePoint, space: Space, polls: list[Poll], window: Window
+) -> Callable[[float], Vector]:
+    """Return the proximal steps of the whole gradient, with Newton's length on each poll at 1."""
+    move, steps = np.zeros(base.x.size), np.zeros(base.x.size)
+    for poll in polls:
+        (linear, bend), reach = poll.parabola(), poll.step * poll.weights
+        stiffness = 2 * max(abs(bend), abs(linear) / 4, window.low / 4)
+        move[poll.indices] -= linear / stiffness * reach
+        steps[poll.indices] = np.maximum(steps[poll.indices], reach**2 / stiffness)
+    measured = steps > 0
+    if not space.regularized or not measured.any():
+        return lambda length: (base.x + length * move).clip(space.lower, space.upper)
+    steps[~measured] = steps[measured].min()
+    metric = steps if space.whole.scalable else float(np.median(steps))
+    return lambda length: space.prox(base.x + length * move * (metric / steps), length * metric)
+
+
+def natural_scale(space: Space, polls: list[Poll], change: float) -> Vector:
+    """Return the scale, but for variables that need a far other step to move f by `change`."""
+    scale = np.array(space.scale)
+    for poll in polls:
+        linear, bend = (abs(term) / change for term in poll.parabola())
+        if linear + bend == 0 or poll.weak >= poll.longest:
+            continue
+        natural = poll.step * 2 / (linear + math.sqrt(linear**2 + 4 * bend))
+        # A mixture is short because it moves many variables, which says nothing against each.
+        if natural > OFF or (natural < 1 / OFF and poll.weights.size == 1):
+            moved = np.arange(scale.size)[poll.indices][poll.weights != 0]
+            scale[moved] = natural * space.scale[moved]
+    with np.errstate(over="ignore"):
+        return np.minimum(scale, np.maximum(space.upper - space.lower, space.scale))

@@ -1,0 +1,90 @@
+"""What may stop a descent short of a minimum: a region of failure, a kink or a jump."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.methods.base import Asking
+from zoro.methods.measure.line import BasePoint
+from zoro.methods.measure.polls import Poll, measure
+from zoro.methods.relay import retrying
+from zoro.sensing.designs import random_signs
+from zoro.sensing.probes import at_points
+
+BISECTIONS = 10  # They place an edge to a thousandth of a poll's step.
+CLOSER = 30.0  # The ratio of the two radii. A parabola's rise falls by its square.
+RESOLVED = 3e4  # Standard deviations of noise in a rise that can still be seen at the closer one.
+PATTERNS = 8  # Of signs. Each exposes a kink between two variables half of the time.
+
+
+def find_edge(base: BasePoint, poll: Poll, side: int) -> Asking[float]:
+    """Return the longest step that works on the side where a poll has failed."""
+    works, fails = 0.0, float(poll.reaches[side])
+    for step in range(BISECTIONS + 1):
+        trial = (works + fails) / 2 if step else fails / 2**BISECTIONS
+        (value,) = yield from retrying(at_points([poll.point(base, trial)]))
+        if np.isnan(value) and not step:
+            break
+        works, fails = (works, trial) if np.isnan(value) else (trial, fails)
+    return works
+
+
+def is_oblique(base: BasePoint, held: list[tuple[Poll, int]]) -> Asking[bool]:
+    """Return whether a held variable can pass its edge once the other held ones step back.
+
+    Then the edge is no bound on single variables, and f may fall along it.
+    """
+    if len(held) < 2:
+        return False
+    back = sum(poll.point(base, -poll.reaches[side]) - base.x for poll, side in held)
+    points = []
+    for poll, side in held[:PATTERNS]:
+        point = base.x + back
+        point[poll.indices] = poll.point(base, poll.reaches[side] / 10)[poll.indices]
+        points.append(point)
+    return bool((~np.isnan((yield from retrying(at_points(points))))).any())
+
+
+def find_kinks(base: BasePoint, axes: list[Poll], sigma: float) -> Asking[list[Poll]]:
+    """Return the axes along which f has a kink at x. If there is none, this takes four queries."""
+    axes = [poll for poll in axes if poll.parabola()[1] > RESOLVED * sigma]
+    if not axes:
+        return []
+    rises = np.array([poll.parabola()[1] for poll in axes])
+    together = _joined(axes, np.sqrt(rises.min() / rises) * random_signs(len(axes), base.rng))
+    yield from measure(base, [together])
+    return (yield from _kinked(base, axes)) if (yield from _kinked(base, [together])) else []
+
+
+def is_ridge(base: BasePoint, kinks: list[Poll]) -> Asking[bool]:
+    """Return whether the kinks' rises fail to add up, so that f may fall between the axes."""
+    if len(kinks) < 2:
+        return False
+    rises = np.array([poll.parabola()[1] for poll in kinks])
+    for _ in range(PATTERNS):
+        together = _joined(kinks, random_signs(len(kinks), base.rng))
+        yield from measure(base, [together])
+        if not abs(together.parabola()[1] - rises.sum()) < rises.min() / 4:
+            return True
+    return False
+
+
+def _kinked(base: BasePoint, polls: list[Poll]) -> Asking[list[Poll]]:
+    """Return the polls whose changes at a closer radius are larger than a smooth f's can be."""
+    closer = [replace(poll, step=poll.step / CLOSER) for poll in polls]
+    yield from measure(base, closer)
+    kinked = []
+    for poll, near in zip(polls, closer, strict=True):
+        (linear, bend), (near_linear, near_bend) = poll.parabola(), near.parabola()
+        pointed = near_bend > 3 * abs(bend) / CLOSER**2
+        if pointed or CLOSER * abs(near_linear) > abs(linear) + abs(bend) / 3:
+            kinked.append(poll)
+    return kinked
+
+
+def _joined(axes: list[Poll], factors: Vector) -> Poll:
+    """Return the poll whose step of 1 moves each axis by its own step times a factor."""
+    indices = np.concatenate([poll.indices for poll in axes])
+    weights = np.concatenate([poll.step * poll.weights for poll in axes]) * factors
+    return Poll(indices, weights, 1.0, 1.0)

@@ -1,0 +1,144 @@
+"""Running a method until the final check accepts its answer, or gives a reason why not."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from zoro.arrays import Indices, Vector
+from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
+from zoro.methods.measure.line import BasePoint
+from zoro.methods.measure.noise import Noise, measure_noise
+from zoro.methods.measure.penalties import PenaltyFilter, is_round
+from zoro.methods.relay import relay, repeats
+from zoro.methods.verdict.check import Better, Claim, FinalCheck
+from zoro.sensing.probes import Probes, at_points
+
+CHECKED = {Status.CONVERGED, Status.NOISE_FLOOR, Status.NO_EFFECT, Status.FAILED}
+FEWEST_AXES = 24  # Variables that the check may poll singly, however short the run was.
+AXIS_COST = 16  # It may poll one more for so many queries, and thus adds about a fifth at most.
+CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are not worth it,
+CRAWL = 1e-3  # where that is this share of what the restart before them gained, or of f.
+MOST_RESTARTS = 30
+SUSPICIOUS = 1e6  # A round value at x0 from this size on is asked again.
+
+CRAWLING = (
+    "Stalled: lower points are still found near x, but the method makes no headway from them. "
+    "The objective may have kinks, jumps or a very narrow valley."
+)
+
+
+class Supervisor:
+    """Stands between a method and the driver, for one run."""
+
+    def __init__(self, method: Method, task: Task) -> None:
+        self._method, self._task = method, task
+        self._penalties = PenaltyFilter(task.value0)
+        self._last = self._best = Iterate(task.x0, task.value0, outputs=task.outputs0)
+        self._best_total = self._total(task.x0, task.value0)
+        self._marks = [task.x0, task.x0]  # Two iterates, of which the first is some way back.
+        self._lowest: tuple[float, Probes, int] | None = None  # The best query, not yet built.
+        self._known: Indices = np.empty(0, np.intp)  # Active before the last restart.
+        self._noise: Noise | None = None
+        self._queries = self._marked = 0
+
+    def run(self) -> Asking[Stop]:
+        """Search and check, and after a failed check search again from the better point."""
+        task = self._task = yield from self._start()
+        task, crawls, last_gain = replace(task, report=self._report), 0, math.inf
+        for _ in range(MOST_RESTARTS):
+            stop = yield from relay(self._method.search(task), self._ask)
+            if stop.status not in CHECKED:
+                return stop
+            before = self._total(task.x0, task.value0)
+            claim = yield from relay(self._claim(), self._ask_values)
+            outcome = yield from relay(FinalCheck(claim).run(), self._ask_values)
+            if isinstance(outcome, Stop):
+                return stop if stop.status is outcome.status and stop.message else outcome
+            total = self._total(outcome.x, outcome.value)
+            crawling = before - total < CRAWL * min(claim.gain, abs(total)) and last_gain < math.inf
+            crawls, last_gain = crawls + 1 if crawling else 0, before - total
+            task = yield from self._restart(task, outcome)
+            if crawls == CRAWLS:
+                break
+        return Stop(Status.STALLED, CRAWLING)
+
+    def _start(self) -> Asking[Task]:
+        """Return the task, with another value at x0 if that one was a passing penalty."""
+        task = self._task
+        if task.outputs0 is None and task.value0 >= SUSPICIOUS and is_round(task.value0):
+            value = float((yield from repeats(task.x0, 2)).min(initial=task.value0))
+            self._penalties, task = PenaltyFilter(value), replace(task, value0=value)
+            self._last = self._best = Iterate(task.x0, value)
+            self._best_total = self._total(task.x0, value)
+        return task
+
+    def _claim(self) -> Asking[Claim]:
+        """Measure the noise at the method's answer. Under random noise, report a fresh value."""
+        task, last = self._task, self._last
+        x, value = self._answer()
+        base = BasePoint(task.space, x, value, task.rng, task.batch_size)
+        hint = Noise(last.noise, real=True, random=True) if last.random else self._noise
+        reading = yield from measure_noise(base, task.noise, hint)
+        self._noise = noise = reading.noise
+        if noise.random:
+            bound = task.noise or noise.bound
+            self._report(replace(last, x=x, value=reading.value, noise=bound, random=True))
+        return Claim(
+            replace(base, value=reading.value),
+            noise,
+            max(self._total(task.x0, task.value0) - self._total(x, reading.value), 0.0),
+            self._known if last.active is None else last.active,
+            [task.x0, self._marks[0]] if self._marks[0] is not task.x0 else [task.x0],
+            FEWEST_AXES + self._queries // AXIS_COST,
+            task.tol,
+        )
+
+    def _answer(self) -> tuple[Vector, float]:
+        """Return the last iterate under random noise, and otherwise the best point seen."""
+        if self._last.random:
+            return self._last.x, self._last.value
+        if self._lowest is not None and self._lowest[0] < self._best_total:
+            value, probes, position = self._lowest
+            return probes.build(position).clip(
+                self._task.space.lower, self._task.space.upper
+            ), value
+        return self._best.x, self._best.value
+
+    def _restart(self, task: Task, better: Better) -> Asking[Task]:
+        """Report the better point, and return the task that starts there."""
+        last, value, outputs = self._last, better.value, None
+        if self._method.reads_outputs:
+            (row,) = yield from self._ask(at_points([better.x]))
+            outputs = last.outputs if np.isnan(row).any() else row[1:]
+        self._known = self._known if last.active is None else last.active
+        self._report(replace(last, x=better.x, value=value, outputs=outputs))
+        return replace(task, space=better.space, x0=better.x, value0=value, outputs0=outputs)
+
+    def _report(self, iterate: Iterate) -> None:
+        if iterate.active is None:
+            iterate = replace(iterate, active=self._last.active)
+        elif self._known.size:
+            iterate = replace(iterate, active=np.union1d(self._known, iterate.active))
+        self._last = iterate
+        if (total := self._total(iterate.x, iterate.value)) <= self._best_total:
+            self._best, self._best_total = iterate, total
+        if 4 * self._queries > 5 * self._marked:
+            self._marks, self._marked = [self._marks[1], iterate.x], self._queries
+        self._task.report(iterate)
+
+    def _ask(self, probes: Probes) -> Asking[Vector]:
+        answers = self._penalties.apply((yield probes))
+        self._queries += probes.count
+        values = answers if answers.ndim == 1 else answers[:, 0]
+        lowest = float(np.fmin.reduce(values))
+        if not self._task.space.regularized and lowest < (self._lowest or (math.inf,))[0]:
+            self._lowest = lowest, probes, int(np.nanargmin(values))
+        return answers
+
+    def _ask_values(self, probes: Probes) -> Asking[Vector]:
+        answers = yield from self._ask(probes)
+        return answers if answers.ndim == 1 else answers[:, 0].copy()
+
+    def _total(self, x: Vector, value: float) -> float:
+        return value + self._task.space.penalty(x)
