@@ -5,7 +5,7 @@ import math
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.methods.measure.noise import SAME, NoiseReading, measure_noise
-from zoro.methods.measure.scale import correct_scale
+from zoro.methods.measure.scale import measure_noise_and_scale
 
 CHANGED = 10.0  # When |f| has changed by this factor, noise that follows it can be told apart.
 MOST_CHANGED = 1e4  # The factor that is reached if each reading keeps confirming the last.
@@ -28,10 +28,9 @@ class Calibration:
     def start(self) -> Asking[None]:
         """Measure the noise at x0, and again if the scale proves far too long."""
         state = self._state
-        reading = yield from state.run(measure_noise(state.base, state.task.noise))
-        if (scale := (yield from state.run(correct_scale(state.base, reading)))) is not None:
-            state.rescale(scale)
-            reading = yield from state.run(measure_noise(state.base, state.task.noise))
+        measuring = measure_noise_and_scale(state.base, abs(state.value), state.task.noise)
+        reading, space = yield from state.run(measuring)
+        state.rescale(space.scale)
         state.variation = reading.slope
         self._adopt(reading, proportional=False)
 

@@ -96,8 +96,9 @@ class State:
 
     def rescale(self, scale: Vector) -> None:
         """Take a scale that has been measured in place of the guess."""
-        self.reach *= scale / self.space.scale
-        self.space = self.space.rescaled(scale)
+        if scale is not self.space.scale:
+            self.reach *= scale / self.space.scale
+            self.space = self.space.rescaled(scale)
 
     def move(self, x: Vector, value: float, penalty: float | None = None) -> None:
         """Stand on a feasible point, and report it as an iterate."""

@@ -27,7 +27,6 @@ FINEST = 1e-18  # Of the scale: below any unit that is in use.
 ENOUGH = 7  # Values that give the noise to within about a third.
 SAME = 3.0  # Two such readings of one noise are within this ratio.
 ROUGH = 1e-5  # On a line of the usual length, a smooth f leaves less than this share unexplained.
-DISORDER = 0.05  # Values that leave more than this share follow no curve.
 REAL = 1e3  # An error within this factor of double precision's is only arithmetic.
 BOUND = math.sqrt(3)  # Standard deviations in the bound of uniform noise.
 OUTLIER = 12.0  # Median deviations from the median, which normal noise does not reach.
@@ -167,12 +166,11 @@ def _roughness(
 
 
 def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
-    """Return whether a far shorter line leaves about the same misfit, and not as a scaled copy.
+    """Return whether a far shorter line leaves about the same misfit, under a smaller trend.
 
-    A logarithm's shape looks the same at every length, but is mostly a curve on each.
+    Without a trend on either line, both may be far too long for f's shape.
     """
-    alike = coarse.misfit / SAME**3 < fine.misfit
-    return alike and (fine.misfit > DISORDER * fine.span or fine.span < coarse.span / SAME**3)
+    return coarse.misfit / SAME**3 < fine.misfit and fine.span < coarse.span / SAME**3
 
 
 def _ripple(line: Line) -> Asking[LineFit | None]:

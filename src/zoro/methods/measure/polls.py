@@ -95,7 +95,7 @@ def run_polls(base: BasePoint, polls: list[Poll], window: Window) -> Asking[None
     todo = list(zip(polls, limits, strict=True))
     for poll, (shortest, room) in todo:
         poll.step = min(max(poll.step, shortest), room)
-    for rounds_left in reversed(range(ROUNDS)):
+    for rounds_left in reversed(range(ROUNDS if polls else 0)):
         yield from measure(base, [poll for poll, _ in todo])
         steps = [_next_step(poll, window, *limit) for poll, limit in todo]
         unfinished = [(each, step) for each, step in zip(todo, steps, strict=True) if step]

@@ -3,12 +3,17 @@
 A scale that is too short needs no such care: probes that show no effect are widened.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import BasePoint, Line, LineFit
-from zoro.methods.measure.noise import FINEST, LENGTH, NoiseReading
+from zoro.methods.measure.noise import FINEST, LENGTH, Noise, NoiseReading, measure_noise
+from zoro.space import Space
 
 SHORTER = 0.01  # The ratio of one trial length to the last.
 MARGIN = 30.0  # The new scale over the first length that proves gentle: about where f bends.
@@ -18,13 +23,25 @@ CLEAR = 30.0  # Standard deviations of noise below which nothing counts.
 FEW = 16  # Variables that are split down to single ones, even if both halves keep behaving alike.
 
 
-def correct_scale(base: BasePoint, reading: NoiseReading) -> Asking[Vector | None]:
-    """Return a better scale if the reading's line was too long, by bisecting the variables."""
-    sigma = reading.noise.sigma
-    if not _too_long(reading.line, base.value, sigma):
-        return None
+def measure_noise_and_scale(
+    base: BasePoint, size: float, given: float | None, last: Noise | None = None
+) -> Asking[tuple[NoiseReading, Space]]:
+    """Measure the noise, and again in a corrected scale if the line proves far too long.
+
+    `size` is how large f may be. `given` and `last` are as for `measure_noise`.
+    """
+    reading = yield from measure_noise(base, given, last)
+    is_too_long = partial(_is_too_long, size=size, sigma=reading.noise.sigma)
+    if not is_too_long(reading.line) or (scale := (yield from _bisect(base, is_too_long))) is None:
+        return reading, base.space
+    base = replace(base, space=base.space.rescaled(scale))
+    return (yield from measure_noise(base, given, last)), base.space
+
+
+def _bisect(base: BasePoint, is_too_long: Callable[[LineFit], bool]) -> Asking[Vector | None]:
+    """Return the scale in which each group of variables is gentle, if that is another one."""
     scale, everything = np.array(base.space.scale), np.arange(base.x.size)
-    longest = yield from _gentle_length(base, everything, sigma, SHORTER * LENGTH)
+    longest = yield from _gentle_length(base, everything, is_too_long, SHORTER * LENGTH)
     groups = [] if longest is None else [(everything, longest, 0)]
     while groups:
         group, length, alike = groups.pop()
@@ -34,7 +51,7 @@ def correct_scale(base: BasePoint, reading: NoiseReading) -> Asking[Vector | Non
         halves = np.array_split(group, 2)
         lengths = []
         for half in halves:
-            lengths.append((yield from _gentle_length(base, half, sigma, LENGTH)) or LENGTH)
+            lengths.append((yield from _gentle_length(base, half, is_too_long, LENGTH)) or LENGTH)
         same = alike + 1 if max(lengths) <= length else 0
         groups += [
             (half, own, same) for half, own in zip(halves, lengths, strict=True) if own < LENGTH
@@ -42,20 +59,20 @@ def correct_scale(base: BasePoint, reading: NoiseReading) -> Asking[Vector | Non
     return None if np.array_equal(scale, base.space.scale) else scale
 
 
-def _too_long(fit: LineFit, value: float, sigma: float) -> bool:
+def _is_too_long(fit: LineFit, size: float, sigma: float) -> bool:
     """Return whether f is no parabola on a line, or one that soars by more than all of f."""
     shaped = fit.misfit > max(SHAPE * fit.span, CLEAR * sigma)
-    soaring = value != 0 and fit.bend > max(OVERSHOOT * fit.linear, abs(value), CLEAR * sigma)
+    soaring = size > 0 and fit.bend > max(OVERSHOOT * fit.linear, size, CLEAR * sigma)
     return shaped or soaring
 
 
 def _gentle_length(
-    base: BasePoint, group: Indices, sigma: float, length: float
+    base: BasePoint, group: Indices, is_too_long: Callable[[LineFit], bool], length: float
 ) -> Asking[float | None]:
     """Return the first of ever shorter lines that is not too long for a group, if there is one."""
     line = Line(base, group)
     while length >= FINEST:
-        if not _too_long((yield from line.fit(length, 3)), base.value, sigma):
+        if not is_too_long((yield from line.fit(length, 3))):
             return length
         length *= SHORTER
     return None

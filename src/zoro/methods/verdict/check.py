@@ -92,9 +92,8 @@ class FinalCheck:
 
     def run(self) -> Asking[Stop | Better]:
         """Return the verdict, or a better point from which to go on."""
-        base, (axes, mixtures, ways) = self._base, self._polls()
+        base, (axes, mixtures, ways) = self._base, (yield from self._poll())
         polls = axes + mixtures + ways
-        yield from run_polls(base, polls, self._window)
         space, held = yield from self._within_edges(axes)
         path = directions.descent_path(base, space, axes + mixtures, self._window)
         if found := (yield from self._lower_point(path, polls)):
@@ -104,22 +103,23 @@ class FinalCheck:
             )
         return (yield from self._obstacle(axes, mixtures, held)) or self._arrival(polls)
 
-    def _polls(self) -> tuple[list[Poll], list[Poll], list[Poll]]:
-        """Return polls along single axes, along mixtures of the rest, and along the way here."""
-        claim, base, space = self._claim, self._base, self._base.space
+    def _poll(self) -> Asking[tuple[list[Poll], list[Poll], list[Poll]]]:
+        """Poll along single axes, along mixtures of the rest, and along the way that led here."""
+        claim, base, space, window = self._claim, self._base, self._base.space, self._window
+        step = math.sqrt(window.aim / max(claim.gain / max(claim.active.size, 1), 100 * window.aim))
+        longest = IDLE if claim.gain > window.low or space.scale_given else BLIND
         indices = directions.choose_axes(base, claim.active, claim.most_axes)
-        share = max(claim.gain / max(claim.active.size, 1), 100 * self._window.aim)
-        step = math.sqrt(self._window.aim / share)
-        longest = IDLE if claim.gain > self._window.low or space.scale_given else BLIND
-        guessed = claim.noise.real and not space.scale_given
-        axes = [
-            Poll(np.array([i]), space.scale[[i]], step, BLIND if guessed else longest)
-            for i in indices
-        ]
+        mixtures = directions.mixtures(base, indices, step, longest)
+        yield from run_polls(base, mixtures, window)
+        if any(not poll.effect < window.low for poll in mixtures):  # The rest is not idle.
+            indices = directions.top_up(base, indices, claim.most_axes)
+        longest = BLIND if claim.noise.real and not space.scale_given else longest
+        axes = [Poll(np.array([i]), space.scale[[i]], step, longest) for i in indices]
         moves = [base.x - point for point in claim.earlier if (point != base.x).any()]
         units = [move / np.max(np.abs(move) / space.scale) for move in moves]
         ways = [Poll(slice(None), unit, step, 1.0) for unit in units]
-        return axes, directions.mixtures(base, indices, step, longest), ways
+        yield from run_polls(base, axes + ways, window)
+        return axes, mixtures, ways
 
     def _within_edges(self, axes: list[Poll]) -> Asking[tuple[Space, list[tuple[Poll, int]]]]:
         """Return the space with a bound where an axis fails, and the axes that are at such a one."""
@@ -202,7 +202,8 @@ class FinalCheck:
             return Stop(Status.FAILED, FAILS.format(self._names(failed)))
         if (yield from obstacles.is_oblique(base, held)):
             return Stop(Status.STALLED, EDGE.format(self._names([poll for poll, _ in held])))
-        if stepped := [poll for poll in axes + mixtures if poll.jumps]:
+        stepped = [poll for poll in axes + mixtures if poll.jumps]
+        if stepped and not self._claim.noise.random:  # A wild value looks like a jump.
             return Stop(Status.STALLED, STEPS.format(self._names(stepped)))
         kinks = yield from obstacles.find_kinks(base, axes, self._claim.noise.sigma)
         if (yield from obstacles.is_ridge(base, kinks)):

@@ -8,7 +8,8 @@ import numpy as np
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
 from zoro.methods.measure.line import BasePoint
-from zoro.methods.measure.noise import Noise, measure_noise
+from zoro.methods.measure.noise import Noise
+from zoro.methods.measure.scale import measure_noise_and_scale
 from zoro.methods.measure.penalties import PenaltyFilter, is_round
 from zoro.methods.relay import relay, repeats
 from zoro.methods.verdict.check import Better, Claim, FinalCheck
@@ -40,6 +41,7 @@ class Supervisor:
         self._lowest: tuple[float, Probes, int] | None = None  # The best query, not yet built.
         self._known: Indices = np.empty(0, np.intp)  # Active before the last restart.
         self._noise: Noise | None = None
+        self._scale = task.space.scale
         self._queries = self._marked = 0
 
     def run(self) -> Asking[Stop]:
@@ -77,15 +79,16 @@ class Supervisor:
         """Measure the noise at the method's answer. Under random noise, report a fresh value."""
         task, last = self._task, self._last
         x, value = self._answer()
-        base = BasePoint(task.space, x, value, task.rng, task.batch_size)
+        base = BasePoint(task.space.rescaled(self._scale), x, value, task.rng, task.batch_size)
         hint = Noise(last.noise, real=True, random=True) if last.random else self._noise
-        reading = yield from measure_noise(base, task.noise, hint)
+        size = max(abs(value), abs(task.value0))
+        reading, space = yield from measure_noise_and_scale(base, size, task.noise, hint)
         self._noise = noise = reading.noise
         if noise.random:
             bound = task.noise or noise.bound
             self._report(replace(last, x=x, value=reading.value, noise=bound, random=True))
         return Claim(
-            replace(base, value=reading.value),
+            replace(base, space=space, value=reading.value),
             noise,
             max(self._total(task.x0, task.value0) - self._total(x, reading.value), 0.0),
             self._known if last.active is None else last.active,
@@ -111,6 +114,7 @@ class Supervisor:
         if self._method.reads_outputs:
             (row,) = yield from self._ask(at_points([better.x]))
             outputs = last.outputs if np.isnan(row).any() else row[1:]
+        self._scale = better.space.scale
         self._known = self._known if last.active is None else last.active
         self._report(replace(last, x=better.x, value=value, outputs=outputs))
         return replace(task, space=better.space, x0=better.x, value0=value, outputs0=outputs)

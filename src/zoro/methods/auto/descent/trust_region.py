@@ -85,6 +85,12 @@ class TrustRegion:
         self._add(self._on_axes(where, steps), state.value + changes, errors)
         self.resume()
 
+    def move(self, x: Vector, value: float) -> None:
+        """Move to a point whose value the model has been given."""
+        self._model.recentre(x[self.indices], value)
+        self._state.move(x, value)
+        self.resume()
+
     def resume(self) -> None:
         self.settled, self._doubtful, self._mark = False, False, None
         self._plan()
