@@ -86,6 +86,6 @@ def estimate_gradient(
         support=np.flatnonzero(gradient),
         residual=method.residual,
         nfev=run.nfev,
-        fun=run.fun,
+        fun=run.history.fun[-1],
         noise=run.noise,
     )

@@ -10,6 +10,7 @@ from zoro.driver.outage import Dialogue, OutageGuard
 from zoro.driver.problem import Problem
 from zoro.driver.start import evaluate_start, try_best_earlier
 from zoro.driver.warm import join
+from zoro.methods import solve
 from zoro.methods.base import Evaluated, Iterate, Method, Status, Stop, Task
 
 
@@ -52,7 +53,7 @@ def conduct(
         unasked=hand_over,
         constraints=problem.constraints or None,
     )
-    guard, search = OutageGuard(start.x, 1 + width), method.search(task)
+    guard, search = OutageGuard(start.x, 1 + width), solve(method, task)
     try:
         probes = next(search)
         while True:

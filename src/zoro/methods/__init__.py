@@ -37,7 +37,7 @@ def solve(method: Method, task: Task) -> Asking[Stop]:
     """Run a method's search, and grant it success only if the final check does."""
     from zoro.methods.verdict.supervisor import Supervisor  # Its parts would slow `import zoro`.
 
-    if getattr(method, "checks_itself", False):
+    if method.checks_itself:
         return method.search(task)
     return Supervisor(method, task).run()
 

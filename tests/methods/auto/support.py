@@ -30,7 +30,7 @@ class Bench:
 
     def calibrated(self):
         self.calibration = Calibration(self.state)
-        self.run(self.calibration.measure())
+        self.run(self.calibration.start())
         return self
 
 

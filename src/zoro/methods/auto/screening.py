@@ -15,6 +15,7 @@ from zoro.methods.auto.discovery.group_test import (
     widen_test,
 )
 from zoro.methods.auto.discovery.recovery import Effort, discover
+from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 
@@ -27,14 +28,13 @@ class Screening:
 
     Attributes:
         effect: Whether any variable has had an effect on f.
-        failed: Whether all the latest probes failed.
         exact: Whether the last gradient was sparse down to the noise, and so cheap to discover.
             It is None before the first.
     """
 
     def __init__(self, state: State, active_set: ActiveSet) -> None:
         self._state, self._active_set = state, active_set
-        self.effect = self.failed = False
+        self.effect = False
         self.exact: bool | None = None
         self._found = self._rest = 0.0  # The norms of what was last found, and of what is left.
         self._wait = 0  # The time until which a fruitless discovery is not tried again.
@@ -62,13 +62,14 @@ class Screening:
         test = yield from widen_test(state, active_set.inactive, WIDEST, test)
         return (yield from self._discover(test, math.inf if moved else state.queries))
 
-    def search(self) -> Asking[bool]:
+    def search(self, first: GroupTest | None = None) -> Asking[bool]:
         """Look as hard as it takes. Return whether variables were activated, or x has moved."""
         state, active_set, before = self._state, self._active_set, self._state.x.size + 1
         while 0 < (count := int(np.count_nonzero(active_set.inactive))) < before:
             widest = WIDEST * max(self._stride, 1.0) if self.effect else BLIND
-            test = yield from widen_test(state, active_set.inactive, widest)
-            self.failed, before = test.failed, count
+            test = first or (yield from widen_test(state, active_set.inactive, widest))
+            first = None
+            before = count
             self.effect |= max(test.odd, test.even / 2) > SEEN * state.sigma
             flat = test.odd < (2 if state.noise.real else SEEN) * state.sigma
             if not test.failed and (flat or self._gain(test) < state.tolerance):
@@ -78,6 +79,17 @@ class Screening:
             elif (yield from self._discover(test, math.inf)):
                 return True
         return False
+
+    def accept(self, slopes: Slopes) -> Asking[bool]:
+        """Activate the variables of a dense gradient. Return whether any would move."""
+        self.note_dense()
+        clear = slopes[np.abs(slopes.gradient) > 2 * slopes.errors]
+        return (yield from self._active_set.activate(clear))
+
+    def note_dense(self) -> None:
+        """Take note that all variables have an effect."""
+        self.effect, self.exact = True, False
+        self._state.active = np.arange(self._state.x.size)
 
     @property
     def _stride(self) -> float:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from zoro.arrays import Indices, Vector
+from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.base import Asking, Iterate, Task
 from zoro.methods.measure.line import EPSILON, BasePoint, toward_room
 from zoro.methods.measure.noise import BOUND, Noise
@@ -75,6 +75,11 @@ class State:
         active = self.active
         return np.abs(self.x[active] - self.task.x0[active]) / self.space.scale[active]
 
+    @property
+    def pinned(self) -> Mask:
+        """Which variables are at a bound."""
+        return (self.x <= self.space.lower) | (self.x >= self.space.upper)
+
     def gain_since(self, queries: int) -> float:
         """Return how far f + r has fallen since that many queries had been made."""
         return self._totals[max(bisect.bisect_right(self._times, queries) - 1, 0)] - self.total
@@ -106,9 +111,16 @@ class State:
         self.penalty = self.space.penalty(x) if penalty is None else penalty
         self._times.append(self.queries)
         self._totals.append(self.total)
-        bound = BOUND * self.sigma if self.noise.real else 0.0
-        noise = self.task.noise or bound
-        self.task.report(Iterate(x, self.value, noise, self.active, random=self.noise.random))
+        self._report(x, self.value)
+
+    def offer(self, x: Vector, value: float) -> None:
+        """Report a feasible point as an iterate if it is clearly lower, but stay."""
+        if value + self.space.penalty(x) < self.total - 2 * BOUND * self.sigma:
+            self._report(x, float(value))
+
+    def _report(self, x: Vector, value: float) -> None:
+        noise = self.task.noise or (BOUND * self.sigma if self.noise.real else 0.0)
+        self.task.report(Iterate(x, value, noise, self.active, random=self.noise.random))
 
     def revalue(self, value: float) -> None:
         """Take a better estimate of f at x, which noise had hidden."""

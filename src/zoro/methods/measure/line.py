@@ -42,6 +42,8 @@ class LineFit:
     """The size of its quadratic term there."""
     gap: float = math.nan
     """The least difference between two values that are not equal."""
+    turns: int = 0
+    """How often the values turn from rising to falling, or back."""
 
 
 class Line:
@@ -94,4 +96,7 @@ def _parabola(length: float, marks: Vector, values: Vector) -> LineFit:
     terms = np.linalg.lstsq(basis, changes, rcond=None)[0]
     misfit = math.hypot(*(changes - basis @ terms)) / math.sqrt(marks.size - 3)
     gap = float(np.diff(np.unique(values)).min(initial=math.inf))
-    return LineFit(length, misfit, float(np.ptp(values)), abs(terms[1]), abs(terms[0]), gap)
+    ways = np.sign(np.diff(values[np.argsort(marks)]))
+    turns = int(np.count_nonzero(np.diff(ways[ways != 0])))
+    span, (bend, linear) = float(np.ptp(values)), np.abs(terms[:2]).tolist()
+    return LineFit(length, misfit, span, linear, bend, gap, turns)

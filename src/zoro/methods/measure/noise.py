@@ -85,7 +85,7 @@ def measure_noise(
         return (yield from _random(base, given, first))
     if given:
         return NoiseReading(Noise(given / BOUND, real=True), base.value, first)
-    if first.span == 0:
+    if rounded := first.span == 0:
         sigma, first = yield from _quantum(line, LENGTH)
         length = None
     else:
@@ -93,7 +93,7 @@ def measure_noise(
     sigma = float(np.fmax(sigma, rounding))
     real = sigma > REAL * EPSILON * abs(base.value) + REAL * rounding
     # Two draws of a noise with few levels, as from counts, may have agreed by chance.
-    if real and last is None and ((yield from repeats(base.x, 1)) != base.value).any():
+    if real and rounded and last is None and ((yield from repeats(base.x, 1)) != base.value).any():
         return (yield from _random(base, given, first))
     return NoiseReading(Noise(sigma, real, length=length if real else None), base.value, first)
 
@@ -148,13 +148,14 @@ def _roughness(
         return min(again.misfit, SAME * last.sigma), last.length
     coarse = first
     while True:
-        fine = yield from line.fit(FINER * coarse.length, 4, from_x=False)
+        fine = yield from line.fit(FINER * coarse.length, 3, from_x=False)
         if fine.span == 0:
             return (yield from _quantum(line, fine.length))[0], None
         if not fine.misfit > ROUGH * fine.span or fine.length <= FINEST:
             break
+        fine = yield from line.fit(fine.length, ENOUGH - 2)
         if _levels_off(fine, coarse):
-            return (yield from line.fit(coarse.length, ENOUGH)).misfit, None
+            return min(max(fine.misfit, coarse.misfit), SAME**3 * fine.misfit), None
         coarse = fine
     if (
         coarse is first
@@ -166,11 +167,12 @@ def _roughness(
 
 
 def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
-    """Return whether a far shorter line leaves about the same misfit, under a smaller trend.
+    """Return whether a far shorter line zigzags or leaves the same misfit, under a smaller trend.
 
     Without a trend on either line, both may be far too long for f's shape.
     """
-    return coarse.misfit / SAME**3 < fine.misfit and fine.span < coarse.span / SAME**3
+    noisy = fine.turns > 1 or coarse.misfit / SAME**3 < fine.misfit
+    return noisy and fine.span < coarse.span / SAME**3
 
 
 def _ripple(line: Line) -> Asking[LineFit | None]:

@@ -30,9 +30,13 @@ def measure_noise_and_scale(
 
     `size` is how large f may be. `given` and `last` are as for `measure_noise`.
     """
-    reading = yield from measure_noise(base, given, last)
-    is_too_long = partial(_is_too_long, size=size, sigma=reading.noise.sigma)
-    if not is_too_long(reading.line) or (scale := (yield from _bisect(base, is_too_long))) is None:
+    for _ in range(2):  # One line may have crossed a jump.
+        reading = yield from measure_noise(base, given, last)
+        blur = max(CLEAR * reading.noise.sigma, SHORTER * reading.line.misfit)
+        is_too_long = partial(_is_too_long, size=size, blur=blur)
+        if not is_too_long(reading.line):
+            return reading, base.space
+    if (scale := (yield from _bisect(base, is_too_long))) is None:
         return reading, base.space
     base = replace(base, space=base.space.rescaled(scale))
     return (yield from measure_noise(base, given, last)), base.space
@@ -59,10 +63,13 @@ def _bisect(base: BasePoint, is_too_long: Callable[[LineFit], bool]) -> Asking[V
     return None if np.array_equal(scale, base.space.scale) else scale
 
 
-def _is_too_long(fit: LineFit, size: float, sigma: float) -> bool:
-    """Return whether f is no parabola on a line, or one that soars by more than all of f."""
-    shaped = fit.misfit > max(SHAPE * fit.span, CLEAR * sigma)
-    soaring = size > 0 and fit.bend > max(OVERSHOOT * fit.linear, size, CLEAR * sigma)
+def _is_too_long(fit: LineFit, size: float, blur: float) -> bool:
+    """Return whether f is no parabola on a line, or one that soars by more than all of f.
+
+    Changes below `blur` do not count: they are noise, or far below what the first line showed.
+    """
+    shaped = fit.misfit > max(SHAPE * fit.span, blur)
+    soaring = size > 0 and fit.bend > max(OVERSHOOT * fit.linear, size, blur)
     return shaped or soaring
 
 

@@ -9,8 +9,8 @@ from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
 from zoro.methods.measure.line import BasePoint
 from zoro.methods.measure.noise import Noise
-from zoro.methods.measure.scale import measure_noise_and_scale
 from zoro.methods.measure.penalties import PenaltyFilter, is_round
+from zoro.methods.measure.scale import measure_noise_and_scale
 from zoro.methods.relay import relay, repeats
 from zoro.methods.verdict.check import Better, Claim, FinalCheck
 from zoro.sensing.probes import Probes, at_points

@@ -7,6 +7,7 @@ that the gradients so far have to give, before another one is paid for (as in Zh
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,13 +20,16 @@ from zoro.methods.base import Asking, Iterate
 from zoro.methods.relay import relay
 from zoro.sensing.probes import Probes, at_points
 from zoro.space import Space
-import os
-P=lambda k,v: type(v)(os.environ.get(k,v))
 
-MOST_DIRECTIONS = P('MD',12)
+MOST_DIRECTIONS = 12  # With more, keeping their slopes up to date costs what they gain.
 TRIALS = 6  # Of the search for a new direction's length.
-STRETCH = 3.0  # The factor by which a trial that proves short is lengthened.
-CLIPPED = P('CL',0.5)  # The share of a step that the bounds may swallow before the span is given up.
+STRETCH = 3.0  # The factor by which a trial that proves short is lengthened, or a long one cut.
+LEAP = 10.0  # The same where a known slope vouches for the parabola.
+SHORT = 1.5  # A trial is short if the parabola's vertex lies this many times as far.
+RETREAT = 2.0  # The most by which one direction lowers `length`: a jump may have barred its way.
+CLIPPED = 2.0  # Lengths that the bounds may swallow before the span is given up.
+SLOPE_ERROR = 0.01  # Of a slope that was measured with probes of another length.
+LONGEST = 4  # The most queries that a descent may take, in multiples of a direction's cost.
 
 
 class Subspace:
@@ -49,6 +53,16 @@ class Subspace:
         self._inner.variation = state.variation
         self._solver, self._unit = TrustRegion(self._inner), 0.0
 
+    def beyond(self, direction: Vector) -> Vector:
+        """Return the part of a direction that is orthogonal to the span, in units of the scale."""
+        if self._is_spent():
+            self.clear()
+        scale = self._state.space.scale
+        spanned = (self._directions / scale).T
+        return direction - scale * (
+            spanned @ np.linalg.lstsq(spanned, direction / scale, rcond=None)[0]
+        )
+
     def extend(self, direction: Vector, slope: float | None) -> Asking[None]:
         """Add a direction, along which f has this slope if that is known, and search along it."""
         state = self._state
@@ -62,55 +76,61 @@ class Subspace:
         self._directions = np.vstack([self._directions, direction / size])
         yield from relay(self._admit(None if slope is None else slope / size), self._ask)
 
-    def descend(self, cost: int, began: float) -> Asking[None]:
-        """Step while that gains more for each query than another direction would for its `cost`."""
+    def descend(self, cost: int, began: float, thrift: float) -> Asking[None]:
+        """Step while that gains more for each query than another direction would.
+
+        A direction takes `cost` queries, and is expected to bring `thrift` times what the last one
+        has brought since f was `began`.
+        """
         inner, solver = self._inner, self._solver
-        start, window = inner.queries, P('W',2) + len(self._directions)//P('WD',2)
-        while not solver.settled and not solver.kinked:
+        start, window = inner.queries, 2 + len(self._directions) // 2
+        while not (solver.settled or solver.kinked) and inner.queries - start <= LONGEST * cost:
             yield from relay(solver.advance(), self._ask)
             recent = inner.gain_since(max(inner.queries - window, start)) + solver.promise
-            if inner.queries - start >= P('MIN',1) and recent / window < P('TH',0.3 if cost<30 else 0.03) * (began - inner.value) / cost:
+            if inner.queries > start and recent / window < thrift * (began - inner.value) / cost:
                 break
-            if inner.queries - start > P('CAPQ',4)*cost: break
 
     def _is_spent(self) -> bool:
         """Return whether the span is full, or no longer that of the points that it gives."""
         state, here = self._state, self._unclipped(self._inner.x)
         lost = _rms((here - state.x) / state.space.scale)
-        return len(self._directions) == self._most or self._solver.kinked or lost > CLIPPED * self.length
+        return (
+            len(self._directions) == self._most
+            or self._solver.kinked
+            or lost > CLIPPED * self.length
+        )
 
     def _admit(self, slope: float | None) -> Asking[None]:
-        """Bracket the minimum along the last direction, and give the model its parabola."""
+        """Search along the last direction, and give the model the parabola that is found."""
         inner, index = self._inner, np.array([len(self._directions) - 1])
         changes, step = {0.0: 0.0}, self.length
-        for _ in range(TRIALS):
+        while step and len(changes) <= TRIALS:
             (value,) = yield from inner.ask(at_points([inner.with_values(index, np.array([step]))]))
-            changes[step] = math.inf if np.isnan(value) else value - inner.value
-            gradient, curvature = _parabola(changes, slope)
-            vertex = -gradient / curvature if curvature > 0 else math.inf
-            best = min(changes, key=changes.__getitem__)
-            if best == 0 and (vertex < step / STRETCH or len(changes) < 3 and slope is None or not curvature < math.inf):
-                step = min(max(vertex, step / 10), step / STRETCH)
-            elif best == max(changes) and vertex > P('FAR',1.5) * step:
-                step = min(vertex, STRETCH * step) if curvature<=0 or slope is None else min(vertex, 10*step)
-            else:
-                break
+            changes[step] = math.inf if np.isnan(value) else float(value) - inner.value
+            step = _next_trial(changes, slope)
+        (gradient, curvature), best = (
+            _parabola(changes, slope),
+            min(changes, key=changes.__getitem__),
+        )
         if not math.isfinite(curvature):
-            self._directions = self._directions[:-1]
-            self.length = step
+            self._directions, self.length = self._directions[:-1], self.length / STRETCH
             return
-        reach = best or min(key for key in changes if key)
-        self.length = reach if not 0 < vertex < STRETCH * reach else math.sqrt(reach * vertex)
+        reach = best or sorted(changes)[1]
+        curvature = max(curvature, abs(gradient) / (STRETCH * reach), inner.sigma / reach**2)
+        self.length = max(math.sqrt(reach * abs(gradient) / curvature), self.length / RETREAT)
         self._unit = self._unit or self.length
-        curvature = max(curvature, abs(gradient) / (STRETCH * reach))
-        one = np.ones(1)
-        slopes = Slopes.at(index, gradient * one, one * max(inner.sigma / reach, abs(gradient) / 100))
-        self._solver.admit(Axes(slopes, curvature * one, self._unit * one, reach * one, changes[reach] * one))
+        error = max(inner.sigma / reach, SLOPE_ERROR * abs(gradient))
+        numbers = np.array([[gradient, error, curvature, self._unit, reach, changes[reach]]]).T
+        self._solver.admit(Axes(Slopes.at(index, *numbers[:2]), *numbers[2:]))
         if best:
-            self._solver.move(inner.with_values(index, best * one), inner.value + changes[best])
+            self._solver.move(
+                inner.with_values(index, np.array([best])), inner.value + changes[best]
+            )
 
     def _ask(self, probes: Probes) -> Asking[Vector]:
-        return (yield from self._state.ask(Probes(probes.count, lambda i: self._point(probes.build(i)))))
+        return (
+            yield from self._state.ask(Probes(probes.count, lambda i: self._point(probes.build(i))))
+        )
 
     def _follow(self, iterate: Iterate) -> None:
         self._state.move(self._point(iterate.x), iterate.value)
@@ -124,16 +144,35 @@ class Subspace:
         return self._origin + np.einsum("i,ij->j", used, self._directions)
 
 
+def _next_trial(changes: dict[float, float], slope: float | None) -> float:
+    """Return the next step of a line search, or 0 if its minimum is located well enough."""
+    gradient, curvature = _parabola(changes, slope)
+    vertex = -gradient / curvature if curvature > 0 else math.inf
+    best, steps = min(changes, key=changes.__getitem__), sorted(changes)
+    if best == steps[-1] and vertex > SHORT * best:
+        return min(vertex, (STRETCH if slope is None or curvature <= 0 else LEAP) * best)
+    if curvature == math.inf and best == 0:  # The shortest trial has failed.
+        return steps[1] / STRETCH
+    if best == 0 and (
+        len(steps) < 3 if slope is None else len(steps) < 4 and vertex < steps[1] / STRETCH
+    ):
+        return min(max(vertex, steps[1] / LEAP), steps[1] / STRETCH)
+    return 0.0
+
+
 def _parabola(changes: dict[float, float], slope: float | None) -> tuple[float, float]:
     """Return the slope at 0 and the curvature of a parabola through the lowest changes."""
     steps = sorted(changes)
-    best = steps.index(min(changes, key=changes.__getitem__))
+    if changes[steps[1]] == math.inf:
+        return slope or 0.0, math.inf
+    steps = list(takewhile(lambda step: changes[step] < math.inf, steps))
+    best = steps.index(min(steps, key=changes.__getitem__))
     near = steps[min(max(best - 1, 0), max(len(steps) - 3, 0)) :][:3]
     if slope is not None and (len(near) < 3 or best == 0):
         step = steps[1]
         return slope, 2 * (changes[step] / step - slope) / step
     if len(near) < 3:
-        return changes[steps[1]] / steps[1], 0.0 if changes[steps[1]] < math.inf else math.inf
+        return changes[steps[1]] / steps[1], 0.0
     a, b, c = near
     first, second = (changes[b] - changes[a]) / (b - a), (changes[c] - changes[b]) / (c - b)
     curvature = 2 * (second - first) / (c - a)

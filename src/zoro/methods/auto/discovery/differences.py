@@ -3,11 +3,14 @@
 import numpy as np
 
 from zoro.arrays import Indices, Vector
+from zoro.methods.auto.discovery.group_test import GroupTest
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
-from zoro.sensing.probes import along_axes
+from zoro.sensing.probes import along_axes, at_points
 
+FEW = 6  # So few variables are measured one by one.
+STRIDE = 4  # The factor by which the measured variables grow between two trial steps.
 LONGEST = 0.25  # Of the scale. Within bounds there is always room for twice this on one side.
 
 
@@ -41,6 +44,40 @@ def differences(
     steps, changes = yield from values_along(state, indices, wanted)
     errors = np.where(np.isnan(changes), np.inf, 1.5 * state.sigma / np.abs(steps))
     return Slopes(indices, np.nan_to_num(changes) / steps, errors, steps)
+
+
+def dense_gradient(state: State, indices: Indices, test: GroupTest, moving: bool) -> Asking[Slopes]:
+    """Measure many entries of the gradient, with the curvature that a group test has shown.
+
+    If `moving`, a step is tried now and then on the entries so far. x stays for the sake of the
+    other entries, but a run that is cut short has that step to show.
+    """
+    bend = max(2 * test.even / test.radius**2 / indices.size, test.slope / indices.size**0.5)
+    curvature = max(state.variation if test.failed else bend, state.sigma)
+    slopes, done = Slopes.none(), 0
+    while done < indices.size:
+        size = max(
+            FEW, state.task.batch_size, (STRIDE - 1) * done if moving else indices.size * (done > 0)
+        )
+        part = indices[done : done + size]
+        guess, done = curvature / state.space.scale[part] ** 2, done + size
+        slopes += yield from differences(state, part, guess, wide=state.noise.real)
+        if np.isinf(slopes.errors).all():  # f fails all around x.
+            break
+        if moving and 2 * FEW < done < indices.size / 2:
+            yield from _try_step(state, slopes, curvature)
+    return slopes
+
+
+def _try_step(state: State, slopes: Slopes, curvature: float) -> Asking[None]:
+    """Offer the proximal step of a partial gradient, in its variables alone if r allows."""
+    space, scale, gradient = state.space, state.space.scale, np.zeros(state.x.size)
+    gradient[slopes.indices] = slopes.gradient
+    step = (scale**2 if space.whole.scalable else float(np.median(scale)) ** 2) / curvature / 2
+    point = space.prox(state.x - step * gradient, step)
+    if space.whole.separable:
+        point = state.with_values(slopes.indices, point[slopes.indices])
+    state.offer(point, (yield from state.ask(at_points([point])))[0])
 
 
 def centred(state: State, slopes: Slopes) -> Asking[tuple[Slopes, Vector]]:

@@ -62,6 +62,7 @@ class GroupTest:
     Attributes:
         odd: The root mean square of half a pair's difference: the radius times the gradient's norm.
         even: The size of a pair's mean above the centre: half the radius squared times the trace.
+        bend: The mean of that over the pairs, with its sign.
         scatter: How much that mean varies between pairs. An intercept cannot absorb it.
     """
 
@@ -71,15 +72,34 @@ class GroupTest:
         self._usable = ~np.isnan(values[::2] + values[1::2])
         ahead, behind = values[::2][self._usable], values[1::2][self._usable]
         self._halves, means = ahead / 2 - behind / 2, ahead / 2 + behind / 2
-        self.failed = ahead.size == 0
+        self.pairs, self.failed = ahead.size, ahead.size == 0
         self.odd = _rms(self._halves)
         self.even = float(np.nan_to_num(np.abs(means - base)).max(initial=0.0))
+        self.bend = float(np.mean(means - base)) if ahead.size else 0.0
         self.scatter = _rms(means - means.mean()) if ahead.size > 2 else self.even
 
     @property
     def slope(self) -> float:
         """The gradient's norm, in units of the scale."""
         return self.odd / self.radius
+
+    @property
+    def gain(self) -> float:
+        """What a line search along one random direction would gain."""
+        return self.odd * (self.odd / (4 * self.even)) if self.even else math.inf
+
+    @property
+    def distance(self) -> float:
+        """How far each variable may have to go, in units of the scale, if all are alike."""
+        vertex = self.radius * self.odd / (2 * self.even) if self.even else math.inf
+        return min(vertex * math.sqrt(self._frame.steps.size), WIDEST)
+
+    def sketch(self) -> tuple[Vector, float]:
+        """Return the descent direction that the pairs give, and f's slope along it."""
+        weights = np.zeros(self._usable.size)
+        weights[self._usable] = self._halves / self.odd
+        direction = -self._frame.steps * sum(w * self._design.row(i) for i, w in enumerate(weights))
+        return direction, -float(weights[self._usable] @ self._halves)
 
     def lowest(self) -> tuple[Vector, float]:
         """Return the best probe and its value."""

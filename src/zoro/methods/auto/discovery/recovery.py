@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoro.arrays import Indices, Mask
-from zoro.methods.auto.discovery.differences import differences
+from zoro.methods.auto.discovery.differences import FEW, dense_gradient
 from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.discovery.survey import Survey
@@ -20,7 +20,6 @@ from zoro.methods.base import Asking
 from zoro.sensing.cosines import Tones, find_tones
 from zoro.sensing.pursuit import SparseFit
 
-FEW = 6  # So few variables are measured one by one.
 WIDE = 400  # Among fewer variables, cosines save too little to risk on a gradient's tail.
 MOST_COSINES = 128  # With more, some frequencies are too close to be told apart.
 MOST_ROWS = 4096  # The decoder's time grows with the cube of the rows.
@@ -179,15 +178,8 @@ def _report(survey: Survey, fit: SparseFit | None, test: GroupTest) -> Discovery
 
 def _by_axes(state: State, indices: Indices, test: GroupTest) -> Asking[Slopes]:
     """Measure the variables one by one, and return those whose step had an effect."""
-    bend = max(2 * test.even / test.radius**2 / indices.size, test.slope / indices.size**0.5)
-    curvature = max(state.variation if test.failed else bend, state.sigma)
-    slopes = Slopes.none()
-    for part in np.split(indices, [max(FEW, state.task.batch_size)]):
-        guess = curvature / state.space.scale[part] ** 2
-        slopes += yield from differences(state, part, guess, wide=state.noise.real)
-        if np.isinf(slopes.errors).all():  # f fails all around x.
-            break
-    return _clear(slopes)
+    moving = state.active.size == 0
+    return _clear((yield from dense_gradient(state, indices, test, moving)))
 
 
 def _clear(slopes: Slopes) -> Slopes:

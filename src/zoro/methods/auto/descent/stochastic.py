@@ -1,0 +1,95 @@
+"""Descend under noise so loud that no slope, and no single step's gain, is significant.
+
+Each pair of opposite probes gives a parabola, and x moves to its vertex without a test: the errors
+of many such steps cancel, and their gains add up. This is SPSA with a measured step.
+"""
+
+import math
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.methods.auto.descent.directions import OrthogonalRows
+from zoro.methods.auto.discovery.group_test import WIDEST, GroupTest
+from zoro.methods.auto.state import State
+from zoro.methods.base import Asking
+from zoro.methods.measure.noise import ENOUGH, robust_mean
+from zoro.methods.relay import repeats
+from zoro.sensing.probes import Probes, at_points
+
+RISE = (
+    4.0  # Of f at the probes, in standard deviations, at first. The steps' errors cost its inverse.
+)
+SLOW = 5.0  # After a pass that gains fewer standard deviations, the rise is doubled.
+GROWTH = 1.5  # The most by which the radius grows at once.
+FARTHEST = 1.5  # Radii that a step may go.
+STEPS = 6  # Between two values of f at the iterate.
+MEMORY = 0.9  # Of the mean rise, for each pair.
+WILD = 5.0  # The most by which one pair's rise may exceed the mean.
+STALLS = 2  # Passes without a gain that end the descent.
+PASS = 100  # The most pairs in a pass, unless the run is much older.
+PINNED = 0.4  # With this share of the variables at a bound, an active set saves more.
+
+
+class StochasticDescent:
+    """Makes passes over the directions until they no longer lower f."""
+
+    def __init__(self, state: State, test: GroupTest) -> None:
+        self._state, self._rows, self._rise = state, OrthogonalRows(state.x.size, state.rng), RISE
+        self._bend = max(test.even, state.sigma) / test.radius**2  # The mean rise at a radius of 1.
+        wanted = math.sqrt(RISE * state.sigma / self._bend)
+        self._radius = min(wanted, test.radius, WIDEST / math.sqrt(state.x.size))
+
+    def run(self) -> Asking[None]:
+        """Make the descent."""
+        state, stalls = self._state, 0
+        while stalls < STALLS and state.pinned.mean() <= PINNED:
+            before = state.value
+            end = state.queries + max(2 * min(state.x.size, PASS), state.queries // 2)
+            while state.queries < end:
+                yield from self._advance()
+            if (values := (yield from state.run(repeats(state.x, ENOUGH)))).size:
+                state.move(state.x, robust_mean(values)[0])
+            stalls += before - state.value < max(state.sigma, state.tolerance)
+            self._rise *= 2 if before - state.value < SLOW * state.sigma else 1
+
+    def _advance(self) -> Asking[None]:
+        """Make a few steps, and keep them unless f has clearly risen."""
+        state, x, value = self._state, self._state.x, self._state.value
+        pairs = max(state.task.batch_size // 2, 1)
+        for _ in range(-(-STEPS // pairs)):
+            x, value = yield from self._step(x, value, pairs)
+        (found,) = yield from state.ask(at_points([x]))
+        error = 2 * state.sigma
+        if found < state.value + 2 * error:
+            state.move(x, (found + min(max(value, found - error), found + error)) / 2)
+        else:
+            self._bend *= 2
+        self._radius = min(math.sqrt(self._rise * state.sigma / self._bend), GROWTH * self._radius)
+
+    def _step(self, x: Vector, value: float, pairs: int) -> Asking[tuple[Vector, float]]:
+        """Return x and the estimate of f there after one round of pairs."""
+        state, space, numbers = self._state, self._state.space, self._rows.draw(pairs)
+        steps = self._radius * state.reach
+
+        def moved(start: Vector, number: int, length: float) -> Vector:
+            return (start + length * steps * self._rows.row(number)).clip(space.lower, space.upper)
+
+        probes = Probes(2 * pairs, lambda i: moved(x, numbers[i // 2], 1 - 2 * (i % 2)))
+        values, end = (yield from state.ask(probes)).reshape(pairs, 2) - value, x
+        for number, (ahead, behind) in zip(numbers, values, strict=True):
+            odd, even = (ahead - behind) / 2, (ahead + behind) / 2
+            if np.isnan(odd):
+                continue
+            mean = self._bend * self._radius**2
+            mean = max(
+                MEMORY * mean + (1 - MEMORY) * min(abs(even), WILD * (mean + state.sigma)),
+                state.sigma,
+            )
+            self._bend = mean / self._radius**2
+            length = min(max(-odd / (2 * max(mean, even - 2 * state.sigma)), -FARTHEST), FARTHEST)
+            end, value = (
+                moved(end, number, length),
+                value + length * (odd + length * min(even, mean)),
+            )
+        return end, value

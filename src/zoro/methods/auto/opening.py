@@ -1,0 +1,35 @@
+"""The first descent on a dense problem, which moves long before a model could."""
+
+from zoro.methods.auto.active_set import MOST_MODELLED
+from zoro.methods.auto.descent.gradients import descend_on_gradients
+from zoro.methods.auto.descent.sketches import SketchDescent
+from zoro.methods.auto.descent.stochastic import StochasticDescent
+from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
+from zoro.methods.auto.discovery.slopes import Slopes
+from zoro.methods.auto.discovery.structure import Spread, find_spread, is_coupled
+from zoro.methods.auto.state import State
+from zoro.methods.base import Asking
+
+SMALL = 12  # With so few variables, a whole gradient costs no more than finding the structure.
+LOUD = 10.0  # Standard deviations of noise that a line search needs to gain to be of use.
+
+
+def descend_if_dense(state: State, test: GroupTest) -> Asking[Slopes]:
+    """Descend in all variables at once, if that suits f. Return the gradient at x if it is known."""
+    silent = max(test.odd, test.even) < SEEN * state.sigma
+    if state.x.size <= SMALL or state.space.regularized or test.failed or silent or not test.odd:
+        return Slopes.none()
+    spread = yield from find_spread(state, test)
+    if spread is Spread.SPARSE:
+        return Slopes.none()
+    if state.noise.random and test.gain < LOUD * state.sigma:
+        yield from StochasticDescent(state, test).run()
+        return Slopes.none()
+    coupled, test = yield from is_coupled(state, test)
+    if test.failed:
+        return Slopes.none()
+    if coupled or spread is Spread.PLATEAU:
+        yield from SketchDescent(state, test, spread is Spread.PLATEAU).run()
+    elif not state.noise.real:
+        return (yield from descend_on_gradients(state, test, state.x.size <= MOST_MODELLED))
+    return Slopes.none()
