@@ -12,6 +12,7 @@ from zoro.sensing.probes import Probes
 T = TypeVar("T")
 
 RETRIES = 2  # If one query in five fails at random, one in 125 fails for good.
+HOPELESS = 8  # So many probes do not all fail by chance.
 
 
 def relay(asking: Asking[T], ask: Callable[[Probes], Asking[Vector]]) -> Asking[T]:
@@ -28,7 +29,8 @@ def relay(asking: Asking[T], ask: Callable[[Probes], Asking[Vector]]) -> Asking[
 def retrying(probes: Probes) -> Asking[Vector]:
     """Return the values of some probes, asking again for those that fail."""
     values = (yield probes) if probes.count else np.empty(0)
-    for _ in range(RETRIES):
+    hopeless = values.size >= HOPELESS and np.isnan(values).all()
+    for _ in range(0 if hopeless else RETRIES):
         if (failed := np.flatnonzero(np.isnan(values))).size:
             values[failed] = yield some(probes, failed)
     return values

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import zoro
+from zoro.driver.points import MAX_SIZE
 from zoro.methods import METHODS
 from zoro.methods.base import Status
 
@@ -84,7 +85,7 @@ def test_a_stall_draws_new_directions():
 
 @pytest.mark.parametrize("method", PAPER)
 def test_memory_is_a_few_copies_of_x_at_large_d(method):
-    size, given = 100_000, METHODS[method]()
+    size, given = MAX_SIZE + 1, METHODS[method]()
     tracemalloc.start()
     result = zoro.minimize(
         lambda x: (x[5] - 1) ** 2, np.zeros(size), method=given, max_evals=300, rng=0

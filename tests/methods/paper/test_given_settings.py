@@ -187,7 +187,7 @@ def test_a_step_that_diverges_is_named(kind, step):
     result = zoro.minimize(fun, np.ones(3), method=kind(step=step), rng=0, max_evals=20_000)
     assert result.status == Status.DIVERGED
     assert "Lower step" in result.message
-    assert result.x.tolist() == [1, 1, 1]
+    assert result.fun == fun(result.x) <= 1
 
 
 def test_a_given_step_down_an_endless_slope_stops():

@@ -3,7 +3,9 @@
 import numpy as np
 
 from zoro.arrays import Indices, Mask, Vector
+from zoro.methods.auto.archive import Archive
 from zoro.methods.auto.descent import subproblem
+from zoro.methods.auto.descent.choice import Contest
 from zoro.methods.auto.descent.quasi_newton import QuasiNewton
 from zoro.methods.auto.descent.solver import LocalSolver
 from zoro.methods.auto.descent.trust_region import TrustRegion
@@ -15,7 +17,6 @@ from zoro.methods.base import Asking
 from zoro.sensing.probes import at_points
 
 MOST_MODELLED = 300  # With more variables, a model's algebra takes over 20 ms for each query.
-MOST_WORK = 1.5e8  # About a minute of that algebra. BFGS needs more queries, but next to no time.
 WORKING_SET = 20  # Variables that leave a kink or a bound at once, unless more are free already.
 
 
@@ -29,23 +30,36 @@ class ActiveSet:
 
     def __init__(self, state: State) -> None:
         self._state, self._axis_probes = state, AxisProbes(state)
+        self._archive = Archive(state)
         self._released = 0  # The time at which the held variables were last measured.
         self.reset()
 
     def reset(self) -> None:
         """Start again with every variable inactive, since what was learnt no longer holds at x."""
         self.descent: LocalSolver = TrustRegion(self._state)
-        self._work = 0  # The model's rounds, each weighted by the square of its size.
+        self._contest = Contest(self._state)
         self.inactive: Mask = np.ones(self._state.x.size, bool)
         self._held: dict[int, float] = {}  # The last slope of each.
 
     def advance(self) -> Asking[None]:
         """Make one round of the descent."""
         self._hold((yield from self.descent.advance()))
-        if isinstance(self.descent, TrustRegion):
-            self._work += self.descent.indices.size**2 * (not self._state.noise.real)
-            if self.descent.kinked or self._work > MOST_WORK:
-                self._use_gradients()
+        if not isinstance(model := self.descent, TrustRegion):
+            return
+        if model.kinked:
+            self._use_gradients()
+            return
+        if self._archive.collect():
+            yield from self._lend()
+        self.descent = yield from self._contest.winner(model)
+
+    def start_warm(self) -> Asking[bool]:
+        """Activate the variables that earlier evaluations point to. Return whether any move."""
+        state = self._state
+        if not self._archive.collect() or not (leads := self._archive.leads()).size:
+            return False
+        slopes = yield from differences(state, leads, self._curvature(leads), state.noise.real)
+        return (yield from self.activate(slopes[np.abs(slopes.gradient) > 2 * slopes.errors]))
 
     def activate(self, slopes: Slopes) -> Asking[bool]:
         """Let those descend that these slopes would move. Return whether there were any."""
@@ -67,6 +81,7 @@ class ActiveSet:
             if self.descent.indices.size + len(axes.slopes) > MOST_MODELLED:
                 self._use_gradients()
             self.descent.admit(axes)
+            yield from self._lend()
             self._released = state.queries
         return bool(axes.slopes)
 
@@ -119,6 +134,11 @@ class ActiveSet:
         if idle := bool(abs(value - state.value) < 10 * state.sigma):
             self.reset()
         return idle
+
+    def _lend(self) -> Asking[None]:
+        """Give the model the archive's evaluations, as its variables show them."""
+        if isinstance(self.descent, TrustRegion) and self._archive.values.size:
+            self.descent.borrow(*(yield from self._archive.projected(self.descent.indices)))
 
     def _hold(self, slopes: Slopes) -> None:
         self._held.update(zip(slopes.indices.tolist(), slopes.gradient.tolist(), strict=True))

@@ -18,12 +18,12 @@ class Calibration:
         self._state = state
         self._size, self._ratio = abs(state.value), CHANGED
 
-    @property
-    def due(self) -> bool:
-        """Whether f has changed so much that its noise may have."""
+    def refresh(self) -> Asking[None]:
+        """Measure the noise again if f has changed so much that it may have too."""
         state, size = self._state, self._size
         steady = size / self._ratio <= abs(state.value) <= size * self._ratio
-        return state.noise.real and state.task.noise is None and not steady
+        if state.noise.real and state.task.noise is None and not steady:
+            yield from self.measure()
 
     def start(self) -> Asking[None]:
         """Measure the noise at x0, and again if the scale proves far too long."""

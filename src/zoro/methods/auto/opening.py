@@ -1,6 +1,7 @@
 """The first descent on a dense problem, which moves long before a model could."""
 
 from zoro.methods.auto.active_set import MOST_MODELLED
+from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.descent.gradients import descend_on_gradients
 from zoro.methods.auto.descent.sketches import SketchDescent
 from zoro.methods.auto.descent.stochastic import StochasticDescent
@@ -14,7 +15,7 @@ SMALL = 12  # With so few variables, a whole gradient costs no more than finding
 LOUD = 10.0  # Standard deviations of noise that a line search needs to gain to be of use.
 
 
-def descend_if_dense(state: State, test: GroupTest) -> Asking[Slopes]:
+def descend_if_dense(state: State, test: GroupTest, calibration: Calibration) -> Asking[Slopes]:
     """Descend in all variables at once, if that suits f. Return the gradient at x if it is known."""
     silent = max(test.odd, test.even) < SEEN * state.sigma
     if state.x.size <= SMALL or state.space.regularized or test.failed or silent or not test.odd:
@@ -23,13 +24,13 @@ def descend_if_dense(state: State, test: GroupTest) -> Asking[Slopes]:
     if spread is Spread.SPARSE:
         return Slopes.none()
     if state.noise.random and test.gain < LOUD * state.sigma:
-        yield from StochasticDescent(state, test).run()
+        yield from StochasticDescent(state, test).run(calibration)
         return Slopes.none()
     coupled, test = yield from is_coupled(state, test)
     if test.failed:
         return Slopes.none()
     if coupled or spread is Spread.PLATEAU:
-        yield from SketchDescent(state, test, spread is Spread.PLATEAU).run()
+        yield from SketchDescent(state, test, spread is Spread.PLATEAU).run(calibration)
     elif not state.noise.real:
         return (yield from descend_on_gradients(state, test, state.x.size <= MOST_MODELLED))
     return Slopes.none()

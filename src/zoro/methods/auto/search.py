@@ -40,15 +40,16 @@ class OuterLoop:
     def _open(self) -> Asking[bool]:
         """Descend at once if the gradient is dense. Return whether variables were activated."""
         state, start = self._state, self._state.x
+        if (yield from self._active_set.start_warm()):
+            self._screening.effect = True
+            return True
         test = yield from widen_test(state, self._active_set.inactive, BLIND)
-        if slopes := (yield from descend_if_dense(state, test)):
+        if slopes := (yield from descend_if_dense(state, test, self._calibration)):
             return (yield from self._screening.accept(slopes))
         if state.x is start:
             return (yield from self._screening.search(test))
         self._screening.note_dense()
         state.rescale(state.space.scale * max(float(np.mean(state.travels)), 1.0))
-        if self._calibration.due:
-            yield from self._calibration.measure()
         return False
 
     def _find_more(self, thorough: bool) -> Asking[bool]:
@@ -67,8 +68,7 @@ class OuterLoop:
         progress = Progress(state, active_set)
         while not (active_set.descent.settled or progress.has_stalled() or has_diverged(state)):
             yield from active_set.advance()
-            if self._calibration.due:
-                yield from self._calibration.measure()
+            yield from self._calibration.refresh()
             if progress.model_is_spoilt():
                 yield from active_set.restart()
             pace = progress.pace(cautious=not screening.exact)

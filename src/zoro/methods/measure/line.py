@@ -44,6 +44,8 @@ class LineFit:
     """The least difference between two values that are not equal."""
     turns: int = 0
     """How often the values turn from rising to falling, or back."""
+    inflections: int = 0
+    """How often they turn from convex to concave, or back."""
 
 
 class Line:
@@ -57,6 +59,8 @@ class Line:
         if group is not None:
             self._direction[np.setdiff1d(np.arange(size), group, assume_unique=True)] = 0
         self._seen: dict[float, tuple[Vector, Vector]] = {}
+        self.shortest = LineFit(math.inf)
+        """The fit on the shortest stretch so far."""
 
     def at(self, length: float, marks: Vector) -> Probes:
         """Return the probes at these shares of `length` times the scale."""
@@ -82,7 +86,11 @@ class Line:
             marks = np.append(marks, more[~np.isnan(found)])
             values = np.append(values, found[~np.isnan(found)])
         self._seen[length] = marks, values
-        return _parabola(length, marks, values) if marks.size > 3 else LineFit(length)
+        if marks.size <= 3:
+            return LineFit(length)
+        fit = _parabola(length, marks, values)
+        self.shortest = fit if length <= self.shortest.length else self.shortest
+        return fit
 
 
 def toward_room(x: Vector, steps: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -96,7 +104,11 @@ def _parabola(length: float, marks: Vector, values: Vector) -> LineFit:
     terms = np.linalg.lstsq(basis, changes, rcond=None)[0]
     misfit = math.hypot(*(changes - basis @ terms)) / math.sqrt(marks.size - 3)
     gap = float(np.diff(np.unique(values)).min(initial=math.inf))
-    ways = np.sign(np.diff(values[np.argsort(marks)]))
-    turns = int(np.count_nonzero(np.diff(ways[ways != 0])))
+    order = np.argsort(marks)
+    slopes = np.diff(values[order]) / np.diff(marks[order])
     span, (bend, linear) = float(np.ptp(values)), np.abs(terms[:2]).tolist()
-    return LineFit(length, misfit, span, linear, bend, gap, turns)
+    return LineFit(length, misfit, span, linear, bend, gap, _turns(slopes), _turns(np.diff(slopes)))
+
+
+def _turns(values: Vector) -> int:
+    return int(np.count_nonzero(np.diff(np.sign(values[values != 0]))))

@@ -24,6 +24,7 @@ from zoro.methods.relay import repeats
 LENGTH = 1e-3  # Of the scale: long enough to cross six-digit steps and most ripples.
 FINER = 1e-3  # The ratio of one line to the next on the way down. Shape's misfit falls by its cube.
 FINEST = 1e-18  # Of the scale: below any unit that is in use.
+WIDEST = 1e13  # Of a scale that is a guess: beyond any unit that is in use.
 ENOUGH = 7  # Values that give the noise to within about a third.
 SAME = 3.0  # Two such readings of one noise are within this ratio.
 ROUGH = 1e-5  # On a line of the usual length, a smooth f leaves less than this share unexplained.
@@ -90,8 +91,9 @@ def measure_noise(
         length = None
     else:
         sigma, length = yield from _roughness(line, first, last)
+    rounding = _rounding(base, line.shortest)
     sigma = float(np.fmax(sigma, rounding))
-    real = sigma > REAL * EPSILON * abs(base.value) + REAL * rounding
+    real = sigma > REAL * rounding
     # Two draws of a noise with few levels, as from counts, may have agreed by chance.
     if real and rounded and last is None and ((yield from repeats(base.x, 1)) != base.value).any():
         return (yield from _random(base, given, first))
@@ -120,20 +122,23 @@ def _random(base: BasePoint, given: float | None, line: LineFit) -> Asking[Noise
 
 
 def _rounding(base: BasePoint, line: LineFit) -> float:
-    """Return double precision's error: of f, and of x times the slope."""
+    """Return double precision's error: of f, and of x times the slope.
+
+    An x that is large beside its scale has more, which is then measured like any other noise.
+    """
     span = line.span if line.span > 0 else 0.0
-    remoteness = float(np.mean(np.abs(base.x) / base.space.scale))
+    remoteness = min(float(np.mean(np.abs(base.x) / base.space.scale)), 1.0)
     return EPSILON * (abs(base.value) + span * (1 + remoteness / line.length))
 
 
 def _quantum(line: Line, flat: float) -> Asking[tuple[float, LineFit]]:
     """Return the error of values that are rounded, from the shortest line that is not flat."""
-    length = flat
-    while length < 1:
-        length *= 10
+    length, space = flat, line.base.space
+    while length < (1 if space.scale_given else WIDEST):
+        length *= 10 if length < 1 else 100
         (value,) = yield line.at(length, np.ones(1))
         if abs(value - line.base.value) > 0:
-            fit = yield from line.fit(min(3 * length, 1.0), ENOUGH)
+            fit = yield from line.fit(3 * length, ENOUGH)
             # A misfit beyond the smallest step between values is shape.
             return min(fit.misfit, fit.gap / math.sqrt(12)) if fit.span > 0 else 0.0, fit
     return 0.0, LineFit(flat, 0.0, 0.0, 0.0, 0.0)
@@ -176,12 +181,15 @@ def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
 
 
 def _ripple(line: Line) -> Asking[LineFit | None]:
-    """Return the first of two longer lines' fits that agree on a misfit, far below their trend."""
+    """Return the first of two longer lines' fits that agree on a misfit, far below their trend.
+
+    Many kinks may leave such a misfit too, but they do not wave.
+    """
     shorter = yield from line.fit(LENGTH, ENOUGH)
     for length in (10 * LENGTH, 100 * LENGTH):
         longer = yield from line.fit(length, ENOUGH, from_x=False)
         agree = shorter.misfit / SAME < longer.misfit < SAME * shorter.misfit
-        if agree and longer.span > SAME * shorter.span:
+        if agree and shorter.inflections > 1 and longer.span > SAME * shorter.span:
             return replace(longer, misfit=math.hypot(shorter.misfit, longer.misfit) / math.sqrt(2))
         if longer.misfit > SAME**5 * shorter.misfit:  # It grows as fast as a smooth f's.
             break

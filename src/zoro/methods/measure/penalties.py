@@ -40,7 +40,7 @@ class PenaltyFilter:
         for position, value in huge.items():
             # Two opposite probes may well agree, so it takes three.
             repeated = value >= HUGE and (counts[value] > 2 or value in self._suspects)
-            if repeated or is_round(value) or value > max(OVERFLOWING, HUGE**3 * self._size):
+            if repeated or is_round(value) or value > OVERFLOWING:
                 values[position] = np.nan
         self._suspects.update(value for value in huge.values() if value >= HUGE)
         return values

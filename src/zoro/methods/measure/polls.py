@@ -13,23 +13,23 @@ from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import BasePoint
 from zoro.methods.measure.noise import FINEST
-from zoro.methods.relay import retrying
+from zoro.methods.relay import retrying, some
 from zoro.sensing.probes import Probes
 
 ROUNDS = 14  # Enough to cross 24 decades and then to close in.
 LEAP = 1e3  # The most by which a step grows at once; it may shrink by the square.
-BACK_OFF = 30.0  # The factor by which a step shrinks after both of its probes have failed.
 JUMP = 1.5  # Steps within this ratio whose effects lie on both sides of the window show a jump.
 DIGITS = 1e3  # Last digits of x in the shortest step.
 
 
 @dataclass(frozen=True)
 class Window:
-    """The effects that are wanted, and those that noise may fake."""
+    """The effects that are wanted, and those that noise may fake. `random` noise may be wild."""
 
     low: float
     high: float
     noise: float
+    random: bool = False
 
     @property
     def aim(self) -> float:
@@ -96,7 +96,9 @@ def run_polls(base: BasePoint, polls: list[Poll], window: Window) -> Asking[None
     for poll, (shortest, room) in todo:
         poll.step = min(max(poll.step, shortest), room)
     for rounds_left in reversed(range(ROUNDS if polls else 0)):
-        yield from measure(base, [poll for poll, _ in todo])
+        yield from measure(
+            base, [poll for poll, _ in todo], window.low if window.random else math.inf
+        )
         steps = [_next_step(poll, window, *limit) for poll, limit in todo]
         unfinished = [(each, step) for each, step in zip(todo, steps, strict=True) if step]
         if not (unfinished and rounds_left):
@@ -106,14 +108,21 @@ def run_polls(base: BasePoint, polls: list[Poll], window: Window) -> Asking[None
             poll.step = step
 
 
-def measure(base: BasePoint, polls: list[Poll]) -> Asking[None]:
-    """Query both sides of each poll at its step, where the bounds leave room."""
+def measure(base: BasePoint, polls: list[Poll], doubtful: float = math.inf) -> Asking[None]:
+    """Query both sides of each poll at its step, where the bounds leave room.
+
+    A change beyond `doubtful` is measured again, and the smaller one is believed.
+    """
     for poll in polls:
         poll.reaches, poll.changes = _reaches(base, poll), np.full(2, np.nan)
     sides = [(poll, side) for poll in polls for side in (0, 1) if poll.reaches[side]]
     steps = [poll.reaches[side] for poll, side in sides]
-    values = yield from retrying(Probes(len(sides), lambda i: sides[i][0].point(base, steps[i])))
-    for (poll, side), step, change in zip(sides, steps, values - base.value, strict=True):
+    probes = Probes(len(sides), lambda i: sides[i][0].point(base, steps[i]))
+    changes = (yield from retrying(probes)) - base.value
+    large = np.flatnonzero(np.abs(changes) > doubtful)
+    again = (yield from retrying(some(probes, large))) - base.value
+    changes[large] = np.where(np.abs(again) < np.abs(changes[large]), again, changes[large])
+    for (poll, side), step, change in zip(sides, steps, changes, strict=True):
         poll.changes[side] = change
         if change < poll.lowest[0]:
             poll.lowest = float(change), float(step)
@@ -148,7 +157,7 @@ def _next_step(poll: Poll, window: Window, shortest: float, room: float) -> floa
         return 0.0
     if math.isnan(effect):
         room = step
-        wanted = step / BACK_OFF if poll.weak == 0 else step
+        wanted = step / LEAP if poll.weak == 0 else step
     else:
         linear, bend = poll.parabola()
         order = 1 if abs(linear) > 3 * abs(bend) + window.noise else 2

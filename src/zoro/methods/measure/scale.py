@@ -1,6 +1,6 @@
 """Shortening the scale of the variables in which a first probe proves far too long.
 
-A scale that is too short needs no such care: probes that show no effect are widened.
+A scale that is too short needs less care, since probes that show no effect are widened.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,7 @@ MARGIN = 30.0  # The new scale over the first length that proves gentle: about w
 SHAPE = 0.02  # A misfit above this share of the range shows that the line leaves the Taylor regime.
 OVERSHOOT = 100.0  # A line whose bend outweighs its slope so much has long passed the minimum.
 CLEAR = 30.0  # Standard deviations of noise below which nothing counts.
+ATTEMPTS = 5  # One variable that soars may hide the next.
 FEW = 16  # Variables that are split down to single ones, even if both halves keep behaving alike.
 
 
@@ -30,16 +31,31 @@ def measure_noise_and_scale(
 
     `size` is how large f may be. `given` and `last` are as for `measure_noise`.
     """
-    for _ in range(2):  # One line may have crossed a jump.
+    reading = yield from measure_noise(base, given, last)
+    if reading.line.length > 1:  # All of the scale is lost in the values' rounding.
+        longer = MARGIN * reading.line.length * base.space.scale
+        base = replace(base, space=within_bounds(base.space, longer))
         reading = yield from measure_noise(base, given, last)
+    for attempt in range(ATTEMPTS):
+        # Shape that has passed for noise must not hide itself, so nothing beyond `size` is a blur.
         blur = max(CLEAR * reading.noise.sigma, SHORTER * reading.line.misfit)
+        blur = blur if reading.noise.random or not size else min(blur, size)
         is_too_long = partial(_is_too_long, size=size, blur=blur)
         if not is_too_long(reading.line):
-            return reading, base.space
-    if (scale := (yield from _bisect(base, is_too_long))) is None:
-        return reading, base.space
-    base = replace(base, space=base.space.rescaled(scale))
-    return (yield from measure_noise(base, given, last)), base.space
+            break
+        if attempt:  # The first line may just have crossed a jump.
+            if (scale := (yield from _bisect(base, is_too_long))) is None:
+                break
+            base = replace(base, space=base.space.rescaled(scale))
+        reading = yield from measure_noise(base, given, last)
+    return reading, base.space
+
+
+def within_bounds(space: Space, scale: Vector) -> Space:
+    """Return the space with another scale, which grows no further than the bounds leave room."""
+    with np.errstate(over="ignore"):
+        room = np.maximum(space.upper - space.lower, space.scale)
+    return space.rescaled(np.minimum(scale, room))
 
 
 def _bisect(base: BasePoint, is_too_long: Callable[[LineFit], bool]) -> Asking[Vector | None]:

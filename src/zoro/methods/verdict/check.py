@@ -14,7 +14,7 @@ import numpy as np
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking, Status, Stop
 from zoro.methods.measure.line import BasePoint
-from zoro.methods.measure.noise import Noise, robust_mean
+from zoro.methods.measure.noise import WIDEST, Noise, robust_mean
 from zoro.methods.measure.polls import Poll, Window, run_polls
 from zoro.methods.relay import repeats, retrying
 from zoro.methods.verdict import directions, obstacles
@@ -25,9 +25,9 @@ WORTH = 1e-7  # Of the objective's size: a thousand times the gain at which `aut
 GENTLE = 1e-3  # Of that size: the largest effect of a poll, at which f is still a parabola.
 VANISHING = 1e-22  # See `_is_worthwhile`.
 IDLE = 100.0  # Scales within which an idle variable must show no effect.
-BLIND = 1e13  # The same if nothing has had one, or if noise may hide a scale that is a mere guess.
 LONGER = 4.0  # The ratio between the steps of the line search,
 LENGTHS = 24  # of which so many reach from a poll's step to any scale.
+TINY = 1e-140  # Stands in for the noise of an f that is exactly zero.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
 
 ROUNDED = (
@@ -82,11 +82,14 @@ class FinalCheck:
     def __init__(self, claim: Claim) -> None:
         self._claim, self._base, noise = claim, claim.base, claim.noise
         self._total = claim.base.value + claim.base.space.penalty(claim.base.x)
-        size, sigma = min(abs(self._total), claim.gain), noise.sigma
+        size, sigma = min(abs(self._total), claim.gain), max(noise.sigma, TINY)
         # Real noise is given only the margin that it needs. Double precision's comes cheap.
-        low, high, least = (6, 30, 2) if noise.real else (1e5, 1e8, 100)
+        low, high, least = (6, 30, 2) if noise.real else (1e3, 1e8, 100)
         self._window = Window(
-            max(WORTH * size, low * sigma), max(GENTLE * size, high * sigma), 3 * sigma
+            max(WORTH * size, low * sigma),
+            max(GENTLE * size, high * sigma),
+            3 * sigma,
+            noise.random,
         )
         self._worth = max(WORTH * size, least * sigma, (claim.tol or 0.0) * claim.gain)
 
@@ -98,22 +101,20 @@ class FinalCheck:
         path = directions.descent_path(base, space, axes + mixtures, self._window)
         if found := (yield from self._lower_point(path, polls)):
             change = max(self._total - self._merit(*found), min(abs(self._total), self._claim.gain))
-            return Better(
-                *found, space.rescaled(directions.natural_scale(space, axes + mixtures, change))
-            )
+            return Better(*found, directions.natural_scale(space, axes + mixtures, change))
         return (yield from self._obstacle(axes, mixtures, held)) or self._arrival(polls)
 
     def _poll(self) -> Asking[tuple[list[Poll], list[Poll], list[Poll]]]:
         """Poll along single axes, along mixtures of the rest, and along the way that led here."""
         claim, base, space, window = self._claim, self._base, self._base.space, self._window
         step = math.sqrt(window.aim / max(claim.gain / max(claim.active.size, 1), 100 * window.aim))
-        longest = IDLE if claim.gain > window.low or space.scale_given else BLIND
+        longest = IDLE if claim.gain > window.low or space.scale_given else WIDEST
         indices = directions.choose_axes(base, claim.active, claim.most_axes)
         mixtures = directions.mixtures(base, indices, step, longest)
         yield from run_polls(base, mixtures, window)
         if any(not poll.effect < window.low for poll in mixtures):  # The rest is not idle.
             indices = directions.top_up(base, indices, claim.most_axes)
-        longest = BLIND if claim.noise.real and not space.scale_given else longest
+        longest = WIDEST if claim.noise.real and not space.scale_given else longest
         axes = [Poll(np.array([i]), space.scale[[i]], step, longest) for i in indices]
         moves = [base.x - point for point in claim.earlier if (point != base.x).any()]
         units = [move / np.max(np.abs(move) / space.scale) for move in moves]
@@ -171,7 +172,7 @@ class FinalCheck:
                 elif ratio > 1:
                     break
                 if ratio > 1 and not np.abs((x - self._base.x) / self._base.space.scale).max() < (
-                    BLIND if best < self._total - self._worth else IDLE
+                    WIDEST if best < self._total - self._worth else IDLE
                 ):
                     break
             if best < self._total - self._worth:

@@ -8,6 +8,7 @@ import numpy as np
 from zoro.arrays import Indices, Vector
 from zoro.methods.measure.line import BasePoint
 from zoro.methods.measure.polls import Poll, Window
+from zoro.methods.measure.scale import within_bounds
 from zoro.sensing.designs import random_signs
 from zoro.space import Space
 
@@ -57,17 +58,18 @@ def descent_path(
     return lambda length: space.prox(base.x + length * move * (metric / steps), length * metric)
 
 
-def natural_scale(space: Space, polls: list[Poll], change: float) -> Vector:
-    """Return the scale, but for variables that need a far other step to move f by `change`."""
+def natural_scale(space: Space, polls: list[Poll], change: float) -> Space:
+    """Rescale the variables that need a far other step than their scale to move f by `change`."""
     scale = np.array(space.scale)
     for poll in polls:
         linear, bend = (abs(term) / change for term in poll.parabola())
         if linear + bend == 0 or poll.weak >= poll.longest:
             continue
         natural = poll.step * 2 / (linear + math.sqrt(linear**2 + 4 * bend))
+        # A bend that is too small to be seen here is unlikely to stay so for much longer.
+        natural = min(natural, OFF * poll.step / math.sqrt(linear + bend))
         # A mixture is short because it moves many variables, which says nothing against each.
         if natural > OFF or (natural < 1 / OFF and poll.weights.size == 1):
             moved = np.arange(scale.size)[poll.indices][poll.weights != 0]
             scale[moved] = natural * space.scale[moved]
-    with np.errstate(over="ignore"):
-        return np.minimum(scale, np.maximum(space.upper - space.lower, space.scale))
+    return within_bounds(space, scale)

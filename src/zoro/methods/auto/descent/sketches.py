@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.descent.directions import OrthogonalRows
 from zoro.methods.auto.descent.subspace import Subspace
 from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
@@ -43,11 +44,12 @@ class SketchDescent:
         self._subspace = Subspace(state, min(WIDE / 2, test.distance))
         self._slope, self._bend = test.slope, max(test.even, state.sigma) / test.radius**2
         self._wide_radius = PLATEAU if plateau else WIDE
-        self._narrow_count = 0
+        self._narrow_count, self._window = 0, FEWEST * max(ROWS, state.task.batch_size)
 
-    def run(self) -> Asking[None]:
+    def run(self, calibration: Calibration) -> Asking[None]:
         """Make the descent."""
-        state, start, value = self._state, self._state.queries, self._state.value
+        state = self._state
+        start, x, value = state.queries, state.x, state.value
         if self._plateau:
             wide = yield from self._cycle(self._wide)
             narrow = max(wide / 2, state.sigma)
@@ -56,14 +58,17 @@ class SketchDescent:
             narrow = (value - state.value) / ROWS
             wide = RESERVE * narrow
         while not self._is_spent(start):
+            yield from calibration.refresh()
             if wide >= narrow:
                 wide = MEMORY * wide + (1 - MEMORY) * (yield from self._cycle(self._wide))
             else:
                 narrow = MEMORY * narrow + (1 - MEMORY) * (yield from self._cycle(self._narrow))
+        if state.queries - start <= self._window and not self._plateau:
+            state.move(x, value)  # Bounds bind from the start. The true gradient finds which.
 
     def _is_spent(self, start: int) -> bool:
         state = self._state
-        spent, window = state.queries - start, FEWEST * max(ROWS, state.task.batch_size)
+        spent, window = state.queries - start, self._window
         recent = state.gain_since(state.queries - max(spent // 4, window))
         least = max(STALL * state.gain_since(start), state.tolerance, ONE_SIDED * state.sigma)
         lasted = spent > window and (recent < least or spent > MOST_GRADIENTS * state.x.size)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.descent.directions import OrthogonalRows
 from zoro.methods.auto.discovery.group_test import WIDEST, GroupTest
 from zoro.methods.auto.state import State
@@ -40,7 +41,7 @@ class StochasticDescent:
         wanted = math.sqrt(RISE * state.sigma / self._bend)
         self._radius = min(wanted, test.radius, WIDEST / math.sqrt(state.x.size))
 
-    def run(self) -> Asking[None]:
+    def run(self, calibration: Calibration) -> Asking[None]:
         """Make the descent."""
         state, stalls = self._state, 0
         while stalls < STALLS and state.pinned.mean() <= PINNED:
@@ -48,6 +49,7 @@ class StochasticDescent:
             end = state.queries + max(2 * min(state.x.size, PASS), state.queries // 2)
             while state.queries < end:
                 yield from self._advance()
+                yield from calibration.refresh()
             if (values := (yield from state.run(repeats(state.x, ENOUGH)))).size:
                 state.move(state.x, robust_mean(values)[0])
             stalls += before - state.value < max(state.sigma, state.tolerance)

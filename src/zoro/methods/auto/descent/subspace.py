@@ -123,9 +123,8 @@ class Subspace:
         numbers = np.array([[gradient, error, curvature, self._unit, reach, changes[reach]]]).T
         self._solver.admit(Axes(Slopes.at(index, *numbers[:2]), *numbers[2:]))
         if best:
-            self._solver.move(
-                inner.with_values(index, np.array([best])), inner.value + changes[best]
-            )
+            inner.move(inner.with_values(index, np.array([best])), inner.value + changes[best])
+            self._solver.follow()
 
     def _ask(self, probes: Probes) -> Asking[Vector]:
         return (

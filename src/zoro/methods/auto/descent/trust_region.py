@@ -85,10 +85,16 @@ class TrustRegion:
         self._add(self._on_axes(where, steps), state.value + changes, errors)
         self.resume()
 
-    def move(self, x: Vector, value: float) -> None:
-        """Move to a point whose value the model has been given."""
-        self._model.recentre(x[self.indices], value)
-        self._state.move(x, value)
+    def borrow(self, points: Matrix, values: Vector, errors: Vector) -> None:
+        """Take in evaluations from elsewhere, in place of those that were borrowed before."""
+        self._model.borrow(points, values, np.hypot(errors, self._state.errors(values)))
+        self._plan()
+
+    def follow(self) -> None:
+        """Go on from where something else has moved the state."""
+        point, value = self._state.x[self.indices], self._state.value
+        self._add(point[None], np.array([value]))
+        self._model.recentre(point, value)
         self.resume()
 
     def resume(self) -> None:

@@ -52,7 +52,8 @@ def dense_gradient(state: State, indices: Indices, test: GroupTest, moving: bool
     If `moving`, a step is tried now and then on the entries so far. x stays for the sake of the
     other entries, but a run that is cut short has that step to show.
     """
-    bend = max(2 * test.even / test.radius**2 / indices.size, test.slope / indices.size**0.5)
+    count = max(indices.size, 1)
+    bend = max(2 * test.even / test.radius**2 / count, test.slope / count**0.5)
     curvature = max(state.variation if test.failed else bend, state.sigma)
     slopes, done = Slopes.none(), 0
     while done < indices.size:

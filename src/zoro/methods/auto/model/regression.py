@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from zoro.arrays import Mask, Matrix, Vector
+from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.auto.model.kernel import DENSE, FIRST_VARIANCES, NOISE, Kernel
 from zoro.methods.auto.model.metric import Metric
 from zoro.methods.auto.model.posterior import Posterior, Quadratic
@@ -30,10 +30,12 @@ class Model:
         self.metric = Metric()
         self._variances = FIRST_VARIANCES.copy()
         self._posterior: Posterior | None = None
+        self._borrowed: Mask = np.empty(0, bool)
         self._fresh = 0  # Points since the last fit.
 
     def widen(self, x: Vector, unit: Vector, gradient: Vector, curvature: Vector) -> None:
         """Add variables that have had the values x at all points so far."""
+        self._keep(~self._borrowed)  # They have had other values.
         self.centre = np.append(self.centre, x)
         self.metric.widen(unit, gradient, curvature)
         self._points = np.hstack([self._points, np.tile(x, (len(self._points), 1))])
@@ -64,12 +66,20 @@ class Model:
         self._points = np.vstack([self._points, points])
         self._values = np.append(self._values, values)
         self._errors = np.append(self._errors, errors)
+        self._borrowed = np.append(self._borrowed, np.zeros(values.size, bool))
         self._fresh += values.size
         due = self._fresh > max(self._values.size // 64, self.centre.size // 8)
         if self._posterior is not None and (
             due or not all(map(self._posterior.add, points - self._anchor, values, errors))
         ):
             self._posterior = None
+
+    def borrow(self, points: Matrix, values: Vector, errors: Vector) -> None:
+        """Add values that hold for the present variables only, in place of the last such."""
+        self._keep(~self._borrowed)
+        self._posterior = None
+        self.add(points, values, errors)
+        self._borrowed[self._borrowed.size - values.size :] = True
 
     def recentre(self, centre: Vector, value: float) -> None:
         """Move the centre, where f is about `value`."""
@@ -110,6 +120,10 @@ class Model:
         assert self._posterior is not None, "update() comes first."
         return self._posterior
 
+    def _keep(self, rows: Mask | Indices) -> None:
+        self._points, self._values = self._points[rows], self._values[rows]
+        self._errors, self._borrowed = self._errors[rows], self._borrowed[rows]
+
     def _fit(self, radius: float, sigma: float, capacity: int) -> None:
         local = self.local
         share = min(1.0, HANDOVER * self._fresh / max(capacity, self.centre.size**2 / 2))
@@ -120,8 +134,8 @@ class Model:
         if len(steps) > capacity:
             energy = np.einsum("ij,ij->i", steps @ kernel.metric, steps)
             near = np.sort(np.argsort(energy)[:capacity])
-            self._points, steps = self._points[near], steps[near]
-            self._values, self._errors = self._values[near], self._errors[near]
+            self._keep(near)
+            steps = steps[near]
         prior = Quadratic(local.value, local.gradient, self._remembered)
         self._posterior = Posterior(kernel, prior, steps, self._values, self._errors)
         self._anchor, self._fresh = self.centre, 0
