@@ -36,10 +36,10 @@ class LineFit:
     """The standard deviation of the residuals."""
     span: float = math.nan
     """The range of the values."""
-    linear: float = math.nan
-    """The size of the parabola's linear term at the line's end."""
-    bend: float = math.nan
-    """The size of its quadratic term there."""
+    end: float = math.nan
+    """The change from the first value to the last."""
+    mean: float = math.nan
+    """The mean of the values."""
     gap: float = math.nan
     """The least difference between two values that are not equal."""
     turns: int = 0
@@ -67,6 +67,7 @@ class Line:
         x, space, end = self.base.x, self.base.space, length * self._direction
         if space.bounded:
             end = toward_room(x, end, space.lower, space.upper) - x
+            return Probes(marks.size, lambda i: (x + marks[i] * end).clip(space.lower, space.upper))
         return Probes(marks.size, lambda i: x + marks[i] * end)
 
     def fit(self, length: float, count: int, *, from_x: bool = True) -> Asking[LineFit]:
@@ -106,8 +107,9 @@ def _parabola(length: float, marks: Vector, values: Vector) -> LineFit:
     gap = float(np.diff(np.unique(values)).min(initial=math.inf))
     order = np.argsort(marks)
     slopes = np.diff(values[order]) / np.diff(marks[order])
-    span, (bend, linear) = float(np.ptp(values)), np.abs(terms[:2]).tolist()
-    return LineFit(length, misfit, span, linear, bend, gap, _turns(slopes), _turns(np.diff(slopes)))
+    span, end = float(np.ptp(values)), float(values[order[-1]] - values[order[0]])
+    turns = _turns(slopes), _turns(np.diff(slopes))
+    return LineFit(length, misfit, span, end, float(values.mean()), gap, *turns)
 
 
 def _turns(values: Vector) -> int:

@@ -19,7 +19,8 @@ import numpy as np
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import EPSILON, BasePoint, Line, LineFit
-from zoro.methods.relay import repeats
+from zoro.methods.relay import repeats, retrying
+from zoro.sensing.probes import at_points
 
 LENGTH = 1e-3  # Of the scale: long enough to cross six-digit steps and most ripples.
 FINER = 1e-3  # The ratio of one line to the next on the way down. Shape's misfit falls by its cube.
@@ -59,13 +60,16 @@ class NoiseReading:
     noise: Noise
     value: float
     """f at the point. Under random noise it is from fresh queries."""
-    line: LineFit
-    """The first line on which f was seen to change."""
+    level: float
+    """The same, but without the luck of a noise that repeats itself."""
+    fit: LineFit
+    """The first stretch of the line on which f was seen to change."""
+    line: Line | None = None
 
     @property
     def slope(self) -> float:
         """About how much f changes when all variables move by their scale."""
-        return self.line.span / self.line.length if self.line.span > 0 else 0.0
+        return self.fit.span / self.fit.length if self.fit.span > 0 else 0.0
 
 
 def measure_noise(
@@ -73,31 +77,34 @@ def measure_noise(
 ) -> Asking[NoiseReading]:
     """Measure the noise at a point, unless its bound is `given`. `last` is what it was elsewhere.
 
-    An exact parabola takes three queries, and any other smooth f about eight.
+    An exact parabola takes three queries, and any other smooth f eight.
     """
     if last is not None and last.random:
         return (yield from _random(base, given, LineFit(LENGTH)))
-    line = Line(base)
+    line, ripple = Line(base), last if last and last.length else None
     first = yield from line.fit(LENGTH, 3)
     rounding = _rounding(base, first)
-    if first.misfit <= 4 * rounding and first.span > 0 and not given and not (last and last.length):
-        return NoiseReading(Noise(rounding), base.value, first)
-    if ((yield from repeats(base.x, 1)) != base.value).any():
-        return (yield from _random(base, given, first))
+    if first.misfit <= 4 * rounding and first.span > 0 and not (given or ripple):
+        return NoiseReading(Noise(rounding), base.value, base.value, first, line)
+    if (yield from _differs(base)):
+        return (yield from _random(base, given, first, line))
     if given:
-        return NoiseReading(Noise(given / BOUND, real=True), base.value, first)
-    if rounded := first.span == 0:
-        sigma, first = yield from _quantum(line, LENGTH)
-        length = None
+        return NoiseReading(Noise(given / BOUND, real=True), base.value, base.value, first, line)
+    if first.span == 0:
+        noise, first = yield from _quantum(line, LENGTH)
+        # Two draws of a noise with few levels, as from counts, may have agreed by chance.
+        if noise.sigma and (yield from _differs(base)):
+            return (yield from _random(base, given, first, line))
+    elif ripple and ripple.length:
+        again = yield from line.fit(ripple.length, ENOUGH, from_x=False)
+        noise = replace(ripple, sigma=min(again.misfit, SAME * ripple.sigma))
     else:
-        sigma, length = yield from _roughness(line, first, last)
-    rounding = _rounding(base, line.shortest)
-    sigma = float(np.fmax(sigma, rounding))
-    real = sigma > REAL * rounding
-    # Two draws of a noise with few levels, as from counts, may have agreed by chance.
-    if real and rounded and last is None and ((yield from repeats(base.x, 1)) != base.value).any():
-        return (yield from _random(base, given, first))
-    return NoiseReading(Noise(sigma, real, length=length if real else None), base.value, first)
+        noise = yield from _roughness(line, first)
+    rounding = min(rounding, _rounding(base, line.shortest))
+    if not noise.sigma > REAL * rounding:
+        noise = Noise(float(np.fmax(noise.sigma, rounding)))
+    level = line.shortest.mean if noise.real and line.shortest.turns > 1 else base.value
+    return NoiseReading(noise, base.value, level, first, line)
 
 
 def robust_mean(values: Vector) -> tuple[float, float]:
@@ -109,16 +116,22 @@ def robust_mean(values: Vector) -> tuple[float, float]:
     return mean, math.hypot(*(kept - mean)) / math.sqrt(max(kept.size - 1, 1))
 
 
-def _random(base: BasePoint, given: float | None, line: LineFit) -> Asking[NoiseReading]:
+def _differs(base: BasePoint) -> Asking[bool]:
+    return bool(abs((yield from retrying(at_points([base.x])))[0] - base.value) > 0)
+
+
+def _random(
+    base: BasePoint, given: float | None, fit: LineFit, line: Line | None = None
+) -> Asking[NoiseReading]:
     """Measure random noise by repeats, into which no shape can leak."""
     values = yield from repeats(base.x, max(ENOUGH + 1, base.batch_size))
     if values.size < ENOUGH:
         values = np.append(values, (yield from repeats(base.x, 2 * (ENOUGH - values.size))))
     value, sigma = robust_mean(values) if values.size else (base.value, 0.0)
     sigma = given / BOUND if given else sigma or abs(value - base.value) / 2
-    rounding = _rounding(replace(base, value=value), line)
-    real = bool(given) or sigma > REAL * rounding
-    return NoiseReading(Noise(max(sigma, rounding), real, random=real), value, line)
+    real = bool(given) or sigma > REAL * EPSILON * abs(value)
+    noise = Noise(max(sigma, EPSILON * abs(value)), real, random=real)
+    return NoiseReading(noise, value, value, fit, line)
 
 
 def _rounding(base: BasePoint, line: LineFit) -> float:
@@ -131,44 +144,36 @@ def _rounding(base: BasePoint, line: LineFit) -> float:
     return EPSILON * (abs(base.value) + span * (1 + remoteness / line.length))
 
 
-def _quantum(line: Line, flat: float) -> Asking[tuple[float, LineFit]]:
+def _quantum(line: Line, flat: float) -> Asking[tuple[Noise, LineFit]]:
     """Return the error of values that are rounded, from the shortest line that is not flat."""
-    length, space = flat, line.base.space
-    while length < (1 if space.scale_given else WIDEST):
+    length = flat
+    while length < (1 if line.base.space.scale_given else WIDEST):
         length *= 10 if length < 1 else 100
         (value,) = yield line.at(length, np.ones(1))
         if abs(value - line.base.value) > 0:
             fit = yield from line.fit(3 * length, ENOUGH)
             # A misfit beyond the smallest step between values is shape.
-            return min(fit.misfit, fit.gap / math.sqrt(12)) if fit.span > 0 else 0.0, fit
-    return 0.0, LineFit(flat, 0.0, 0.0, 0.0, 0.0)
+            return Noise(min(fit.misfit, fit.gap / math.sqrt(12)), real=True), fit
+    return Noise(0.0), LineFit(flat, 0.0, 0.0)
 
 
-def _roughness(
-    line: Line, first: LineFit, last: Noise | None
-) -> Asking[tuple[float, float | None]]:
-    """Return the misfit that does not shrink with the line, and its line if it is a ripple's."""
-    if last is not None and last.length is not None:
-        again = yield from line.fit(last.length, ENOUGH, from_x=False)
-        return min(again.misfit, SAME * last.sigma), last.length
-    coarse = first
-    while True:
+def _roughness(line: Line, first: LineFit) -> Asking[Noise]:
+    """Return the misfit that does not shrink with the line, on lines as short as x can show."""
+    coarse, rough = first, list[LineFit]()
+    while coarse.length > FINEST:
         fine = yield from line.fit(FINER * coarse.length, 3, from_x=False)
         if fine.span == 0:
-            return (yield from _quantum(line, fine.length))[0], None
-        if not fine.misfit > ROUGH * fine.span or fine.length <= FINEST:
             break
-        fine = yield from line.fit(fine.length, ENOUGH - 2)
+        if not fine.misfit > ROUGH * fine.span:
+            wavy = not rough and first.misfit > ROUGH * first.span
+            return (wavy and (yield from _ripple(line))) or Noise(2 * fine.misfit, real=True)
+        rough.append(fine := (yield from line.fit(fine.length, ENOUGH - 2)))
         if _levels_off(fine, coarse):
-            return min(max(fine.misfit, coarse.misfit), SAME**3 * fine.misfit), None
+            return Noise(min(max(fine.misfit, coarse.misfit), SAME**3 * fine.misfit), real=True)
         coarse = fine
-    if (
-        coarse is first
-        and first.misfit > ROUGH * first.span
-        and (ripple := (yield from _ripple(line)))
-    ):
-        return ripple.misfit, ripple.length
-    return 2 * fine.misfit, None
+    if zigzags := [fit.misfit for fit in rough if fit.turns > 1]:
+        return Noise(float(np.median(zigzags)), real=True)
+    return (yield from _quantum(line, fine.length))[0] if fine.span == 0 else Noise(0.0)
 
 
 def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
@@ -180,8 +185,8 @@ def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
     return noisy and fine.span < coarse.span / SAME**3
 
 
-def _ripple(line: Line) -> Asking[LineFit | None]:
-    """Return the first of two longer lines' fits that agree on a misfit, far below their trend.
+def _ripple(line: Line) -> Asking[Noise | None]:
+    """Return the misfit on which two longer lines agree, if it is far below their trend.
 
     Many kinks may leave such a misfit too, but they do not wave.
     """
@@ -190,7 +195,9 @@ def _ripple(line: Line) -> Asking[LineFit | None]:
         longer = yield from line.fit(length, ENOUGH, from_x=False)
         agree = shorter.misfit / SAME < longer.misfit < SAME * shorter.misfit
         if agree and shorter.inflections > 1 and longer.span > SAME * shorter.span:
-            return replace(longer, misfit=math.hypot(shorter.misfit, longer.misfit) / math.sqrt(2))
+            return Noise(
+                math.hypot(shorter.misfit, longer.misfit) / math.sqrt(2), True, length=length
+            )
         if longer.misfit > SAME**5 * shorter.misfit:  # It grows as fast as a smooth f's.
             break
         shorter = longer

@@ -6,7 +6,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 
-HUGE = 1e3  # Times all that f has been so far.
+HUGE = 1e3  # Times the size of f.
 OVERFLOWING = 1e120  # Beyond this a slope's square would overflow.
 CLOSE = 1.1e-4  # The relative distance from 9999 to a round number.
 
@@ -19,28 +19,33 @@ def is_round(value: float) -> bool:
 class PenaltyFilter:
     """Turns penalty values into failures, which no fit uses.
 
-    A penalty is far above every ordinary value so far, and is round or has come before. A steep f
+    A penalty is far above the size of f on its way down, and is round or has come before. A steep f
     has huge values too, but they are neither.
     """
 
     def __init__(self, value0: float) -> None:
-        self._size = abs(value0)
+        self._size = math.nan if is_round(value0) else abs(value0)  # Of the ordinary values.
         self._suspects: set[float] = set()
 
-    def apply(self, values: Vector) -> Vector:
+    def is_penalty(self, value: float) -> bool:
+        """Return whether a value is one, by what has been seen so far."""
+        marked = is_round(value) or value in self._suspects
+        return value > OVERFLOWING or (marked and value > HUGE * self._size)
+
+    def apply(self, answers: Vector) -> Vector:
         """Return a batch's values, or rows that begin with them, with NaN for the penalties."""
-        firsts = values if values.ndim == 1 else values[:, 0]
-        suspect = firsts > HUGE * self._size
-        self._size = max(self._size, float(np.fmax.reduce(np.abs(firsts[~suspect]), initial=0.0)))
-        if not suspect.any():
-            return values
-        values = values.copy()
-        huge = {int(i): float(firsts[i]) for i in np.flatnonzero(suspect)}
-        counts = dict(zip(*np.unique(firsts[suspect], return_counts=True), strict=True))
-        for position, value in huge.items():
-            # Two opposite probes may well agree, so it takes three.
-            repeated = value >= HUGE and (counts[value] > 2 or value in self._suspects)
-            if repeated or is_round(value) or value > OVERFLOWING:
-                values[position] = np.nan
-        self._suspects.update(value for value in huge.values() if value >= HUGE)
-        return values
+        values = answers if answers.ndim == 1 else answers[:, 0]
+        if math.isnan(self._size):
+            self._size = min(
+                (abs(v) for v in values.tolist() if v == v and not is_round(v)), default=math.nan
+            )
+        self._size = max(self._size, -float(np.fmin.reduce(values, initial=0.0)))
+        huge = values > HUGE * self._size
+        if not huge.any():
+            return answers
+        levels, counts = np.unique(values[huge & (values >= HUGE)], return_counts=True)
+        self._suspects.update(levels[counts > 2].tolist())  # Two opposite probes may well agree.
+        answers = answers.copy()
+        answers[[i for i in np.flatnonzero(huge) if self.is_penalty(values[i])]] = np.nan
+        self._suspects.update(levels.tolist())
+        return answers

@@ -18,6 +18,7 @@ from zoro.sensing.probes import Probes
 
 ROUNDS = 14  # Enough to cross 24 decades and then to close in.
 LEAP = 1e3  # The most by which a step grows at once; it may shrink by the square.
+STRIDE = 10.0  # The least by which it grows while noise hides its effect, within the scale.
 JUMP = 1.5  # Steps within this ratio whose effects lie on both sides of the window show a jump.
 DIGITS = 1e3  # Last digits of x in the shortest step.
 
@@ -168,7 +169,7 @@ def _next_step(poll: Poll, window: Window, shortest: float, room: float) -> floa
             poll.weak = step
             factor = min(factor, LEAP if effect == 0 else LEAP**2)
             if effect <= window.noise:
-                factor, room = max(factor, 10.0), min(room, poll.longest)
+                factor, room = max(factor, LEAP if step >= 1 else STRIDE), min(room, poll.longest)
         wanted = step * max(factor, LEAP**-2)
         if not JUMP**0.25 * poll.weak < wanted < poll.strong / JUMP**0.25 or (
             poll.weak and poll.strong < math.inf and effect <= window.noise

@@ -28,6 +28,7 @@ IDLE = 100.0  # Scales within which an idle variable must show no effect.
 LONGER = 4.0  # The ratio between the steps of the line search,
 LENGTHS = 24  # of which so many reach from a poll's step to any scale.
 TINY = 1e-140  # Stands in for the noise of an f that is exactly zero.
+SAMPLE = 64  # Variables that are polled singly if those that seemed idle are not.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
 
 ROUNDED = (
@@ -57,6 +58,8 @@ class Claim:
     """A point at which a method has stopped, and what the run has shown so far."""
 
     base: BasePoint
+    total: float
+    """f + r there: the value to beat."""
     noise: Noise
     gain: float
     """How far f + r has fallen since the run began."""
@@ -81,10 +84,10 @@ class FinalCheck:
 
     def __init__(self, claim: Claim) -> None:
         self._claim, self._base, noise = claim, claim.base, claim.noise
-        self._total = claim.base.value + claim.base.space.penalty(claim.base.x)
+        self._total = claim.total
         size, sigma = min(abs(self._total), claim.gain), max(noise.sigma, TINY)
         # Real noise is given only the margin that it needs. Double precision's comes cheap.
-        low, high, least = (6, 30, 2) if noise.real else (1e3, 1e8, 100)
+        low, high, least = (10, 50, 2) if noise.real else (1e3, 1e8, 100)
         self._window = Window(
             max(WORTH * size, low * sigma),
             max(GENTLE * size, high * sigma),
@@ -108,19 +111,32 @@ class FinalCheck:
         """Poll along single axes, along mixtures of the rest, and along the way that led here."""
         claim, base, space, window = self._claim, self._base, self._base.space, self._window
         step = math.sqrt(window.aim / max(claim.gain / max(claim.active.size, 1), 100 * window.aim))
-        longest = IDLE if claim.gain > window.low or space.scale_given else WIDEST
+        longest = self._longest_step()
         indices = directions.choose_axes(base, claim.active, claim.most_axes)
         mixtures = directions.mixtures(base, indices, step, longest)
         yield from run_polls(base, mixtures, window)
         if any(not poll.effect < window.low for poll in mixtures):  # The rest is not idle.
-            indices = directions.top_up(base, indices, claim.most_axes)
-        longest = WIDEST if claim.noise.real and not space.scale_given else longest
+            indices = directions.top_up(base, indices, max(claim.most_axes, SAMPLE))
         axes = [Poll(np.array([i]), space.scale[[i]], step, longest) for i in indices]
         moves = [base.x - point for point in claim.earlier if (point != base.x).any()]
         units = [move / np.max(np.abs(move) / space.scale) for move in moves]
         ways = [Poll(slice(None), unit, step, 1.0) for unit in units]
         yield from run_polls(base, axes + ways, window)
         return axes, mixtures, ways
+
+    def _longest_step(self) -> float:
+        """Return how many scales a poll may go to find an effect, before its variables are idle.
+
+        The scale is doubted without limit if nothing has had an effect, or if noise may hide a
+        variable that starts at zero, in a problem small enough for each to be meant to matter.
+        """
+        claim, space = self._claim, self._base.space
+        if space.scale_given:
+            return IDLE
+        unknown = claim.noise.real and space.size <= SAMPLE and (space.x0 == 0).any()
+        if unknown or claim.gain <= self._window.low:
+            return WIDEST
+        return IDLE**2 if claim.noise.real else IDLE
 
     def _within_edges(self, axes: list[Poll]) -> Asking[tuple[Space, list[tuple[Poll, int]]]]:
         """Return the space with a bound where an axis fails, and the axes that are at such a one."""

@@ -17,9 +17,7 @@ OFF = 100.0  # A scale within this factor of the natural step is one that method
 
 
 def choose_axes(base: BasePoint, active: Indices, most: int) -> Indices:
-    """Return the variables that are polled one by one: all if they are few, else active ones."""
-    if base.x.size <= most:
-        return np.arange(base.x.size)
+    """Return the variables that are polled one by one: the active ones, or `most` of them."""
     return active if active.size <= most else np.sort(base.rng.choice(active, most, replace=False))
 
 
@@ -32,7 +30,7 @@ def top_up(base: BasePoint, axes: Indices, most: int) -> Indices:
 def mixtures(base: BasePoint, axes: Indices, step: float, longest: float) -> list[Poll]:
     """Return polls along random directions in all variables but the `axes`."""
     size, polls = base.x.size, []
-    for _ in range(MIXTURES if axes.size < size else 0):
+    for _ in range(min(MIXTURES, size - axes.size)):
         weights = base.rng.uniform(0.5, 1, size)
         weights *= base.space.scale * random_signs(size, base.rng)
         weights[axes] = 0

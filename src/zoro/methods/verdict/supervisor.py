@@ -21,7 +21,8 @@ AXIS_COST = 16  # It may poll one more for so many queries, and thus adds about 
 CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are not worth it,
 CRAWL = 1e-3  # where that is this share of what the restart before them gained, or of f.
 MOST_RESTARTS = 30
-SUSPICIOUS = 1e6  # A round value at x0 from this size on is asked again.
+SUSPICIOUS = 1e6  # A round value at x0 from this size on is asked again,
+START_ATTEMPTS = 4  # up to so many times.
 
 CRAWLING = (
     "Stalled: lower points are still found near x, but the method makes no headway from them. "
@@ -68,17 +69,22 @@ class Supervisor:
     def _start(self) -> Asking[Task]:
         """Return the task, with another value at x0 if that one was a passing penalty."""
         task = self._task
-        if task.outputs0 is None and task.value0 >= SUSPICIOUS and is_round(task.value0):
-            value = float((yield from repeats(task.x0, 2)).min(initial=task.value0))
-            self._penalties, task = PenaltyFilter(value), replace(task, value0=value)
-            self._last = self._best = Iterate(task.x0, value)
-            self._best_total = self._total(task.x0, value)
+        for _ in range(START_ATTEMPTS if task.outputs0 is None else 0):
+            if task.value0 < SUSPICIOUS or not is_round(task.value0):
+                break
+            value = float((yield from repeats(task.x0, 1)).min(initial=task.value0))
+            task = replace(task, value0=value)
+        if task.value0 < self._task.value0:
+            self._penalties, self._best_total = PenaltyFilter(task.value0), math.inf
+            self._report(Iterate(task.x0, task.value0))
         return task
 
     def _claim(self) -> Asking[Claim]:
         """Measure the noise at the method's answer. Under random noise, report a fresh value."""
-        task, last = self._task, self._last
         x, value = self._answer()
+        if self._penalties.is_penalty(self._task.value0):  # The fall from there is no measure.
+            self._task = replace(self._task, x0=x, value0=value)
+        task, last = self._task, self._last
         base = BasePoint(task.space.rescaled(self._scale), x, value, task.rng, task.batch_size)
         hint = Noise(last.noise, real=True, random=True) if last.random else self._noise
         size = max(abs(value), abs(task.value0))
@@ -88,7 +94,8 @@ class Supervisor:
             bound = task.noise or noise.bound
             self._report(replace(last, x=x, value=reading.value, noise=bound, random=True))
         return Claim(
-            replace(base, space=space, value=reading.value),
+            replace(base, space=space, value=reading.level),
+            self._total(x, reading.value),
             noise,
             max(self._total(task.x0, task.value0) - self._total(x, reading.value), 0.0),
             self._known if last.active is None else last.active,
