@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from benchmarks.scoreboard.peers import cobyqa
+from benchmarks.peers import Start, cobyqa
 from benchmarks.scoreboard.problems import PROBLEMS
 from benchmarks.scoreboard.scoring import run_peer, score_zoro
 
@@ -23,7 +23,7 @@ def main():
     seconds, problem = parser.parse_args().seconds, PROBLEMS["nikkei-225"](np.random.default_rng(0))
     solvers = {
         "zoro": lambda: score_zoro(problem, 0, budget=None),
-        "COBYQA": lambda: run_peer(cobyqa, problem, 0, seconds).queries,
+        "COBYQA": lambda: run_peer(cobyqa, problem, Start(problem.x0), 0, seconds).queries,
     }
     each = {}
     for name, solve in solvers.items():

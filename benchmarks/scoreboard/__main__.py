@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.peers import SCALAR
 from benchmarks.scoreboard.families import FAMILIES
-from benchmarks.scoreboard.peers import PEERS
 from benchmarks.scoreboard.problems import PROBLEMS
 from benchmarks.scoreboard.report import print_table, save_profile
 from benchmarks.scoreboard.scoring import score_peer, score_zoro
@@ -46,7 +46,7 @@ def measure(name, options):
         scores["zoro"].append(score_zoro(problem, seed, options.max_evals))
     kept = json.loads(store.read_text()) if options.peers and store.exists() else {}
     for seed in range(options.peers):
-        for peer in PEERS:
+        for peer in SCALAR:
             if (key := f"{peer}, {name}, seed {seed}, {options.seconds:g} s") not in kept:
                 problem = EVERY[name](np.random.default_rng(seed))
                 kept[key] = score_peer(peer, problem, seed, options.seconds)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.markdown import print_rows
+from benchmarks.markdown import count_cell, print_rows
 from zoro.plot.figures import new_figure
 
 RECORDED = {
@@ -16,10 +16,6 @@ RECORDED = {
 }
 BEST = "best peer on each problem"
 LOOKS = {"zoro": {"color": "black"}, BEST: {"color": "black", "linestyle": "--"}}
-
-
-def cell(count):
-    return "–" if math.isinf(count) else f"{count:,.0f}"
 
 
 def best_peer(name, solvers):
@@ -41,14 +37,14 @@ def print_table(scores):
         counts, (best, peer) = solvers["zoro"], best_peer(name, solvers)
         median, failed = statistics.median(counts), counts.count(math.inf)
         bar = int(RECORDED[name]["bar"]) if name in RECORDED else math.inf
-        spread = f"{cell(min(counts))} to {cell(max(counts))}"
-        row = [name, cell(median), spread, f"{failed} of {len(counts)}", cell(bar)]
-        row += [cell(statistics.median(solvers[each])) for each in peers]
+        spread = f"{count_cell(min(counts))} to {count_cell(max(counts))}"
+        row = [name, count_cell(median), spread, f"{failed} of {len(counts)}", count_cell(bar)]
+        row += [count_cell(statistics.median(solvers[each])) for each in peers]
         if math.isfinite(best) and math.isfinite(median):
             leads.append(best / median)
-            rows.append([*row, f"{cell(best)} ({peer})", f"{leads[-1]:,.1f}"])
+            rows.append([*row, f"{count_cell(best)} ({peer})", f"{leads[-1]:,.1f}"])
         else:
-            rows.append([*row, cell(best), "–"])
+            rows.append([*row, count_cell(best), "–"])
         if failed or median > bar:
             missed.append(name)
     print_rows(header, rows)

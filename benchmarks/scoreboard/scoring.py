@@ -4,17 +4,13 @@ import math
 import time
 import warnings
 from contextlib import suppress
-from functools import partial
 
 import zoro
-from benchmarks.scoreboard.peers import INEXACT_STEPS, PEERS, l_bfgs_b
+from benchmarks.peers import SCALAR, Over, Start, l_bfgs_b
 from benchmarks.scoreboard.problems import Referee
 
 LATE = 1.5  # zoro must return a point on target within this multiple of the first query on it.
-
-
-class Over(Exception):
-    """A peer has reached the target, or has run out of time."""
+INEXACT_STEPS = (1e-2, 1e-3, 1e-4)  # L-BFGS-B's differences on an inexact oracle: the best counts.
 
 
 def score_zoro(problem, seed, budget, method="auto"):
@@ -45,17 +41,18 @@ def score_zoro(problem, seed, budget, method="auto"):
 
 def score_peer(name, problem, seed, seconds):
     """A peer gets f + r, and is credited with its first query on target."""
-    solver, widest = PEERS[name]
+    solver, widest = SCALAR[name]
     if problem.x0.size > widest:
         return math.inf
     inexact = problem.noise or problem.digits or problem.rough
-    variants = [solver]
+    starts = [Start(problem.x0, problem.bounds)]
     if solver is l_bfgs_b and inexact:
-        variants = [partial(solver, step=step) for step in INEXACT_STEPS]
-    return min(run_peer(each, problem, seed, seconds).solved_at or math.inf for each in variants)
+        starts = [Start(problem.x0, problem.bounds, difference_step=step) for step in INEXACT_STEPS]
+    referees = (run_peer(solver, problem, start, seed, seconds) for start in starts)
+    return min(referee.solved_at or math.inf for referee in referees)
 
 
-def run_peer(solver, problem, seed, seconds):
+def run_peer(solver, problem, start, seed, seconds):
     """Return the referee of a run that was given this much CPU time."""
     referee, end = Referee(problem, seed), time.process_time() + seconds
 
@@ -65,5 +62,5 @@ def run_peer(solver, problem, seed, seconds):
         return referee(x) + problem.penalty(x)
 
     with suppress(Over), warnings.catch_warnings(action="ignore"):
-        solver(fun, problem, seed)
+        solver(fun, start, seed)
     return referee

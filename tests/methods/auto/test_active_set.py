@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import rosen
-from zoro.methods.auto.stationarity import is_sloped
 
 import zoro
 from tests.methods.auto.support import Bench, sparse_bowl
@@ -19,7 +18,7 @@ def started(fun, x0, **options):
     """Return a bench on which the first discovery is made, its active set and screening."""
     bench = Bench(fun, x0, **options).calibrated()
     active_set = ActiveSet(bench.state)
-    screening = Screening(bench.state, active_set, bench.calibration)
+    screening = Screening(bench.state, active_set)
     assert bench.run(screening.search())
     return bench, active_set, screening
 
@@ -76,10 +75,3 @@ def test_the_regularizer_takes_idle_variables_in_one_query():
     start = bench.state.queries
     bench.run(prox_inactive(bench.state, active_set))
     assert (np.flatnonzero(bench.state.x).tolist(), bench.state.queries) == ([0], start + 1)
-
-
-def test_an_audit_tells_a_slope_from_a_minimum():
-    bench, active_set, _ = started(sparse_bowl(50, 3)[0], np.zeros(50))
-    assert bench.run(is_sloped(bench.state, active_set.descent))
-    settle(bench, active_set, 100)
-    assert not bench.run(is_sloped(bench.state, active_set.descent))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.methods.auto.support import Bench, sparse_bowl
-from zoro.methods.auto.state import BOUND
+from zoro.methods.measure.noise import BOUND
 
 X0 = np.zeros(500)
 
@@ -44,7 +44,6 @@ def test_noise_that_follows_the_value_is_followed():
     bench = Bench(lambda x: np.exp(x[0]) * rng.uniform(0.99, 1.01), X0).calibrated()
     state, far = bench.state, np.full(500, -9.0)
     state.move(far, bench.fun(far))
-    assert bench.calibration.due
-    bench.run(bench.calibration.measure())
+    bench.run(bench.calibration.refresh())
     state.move(2 * far, bench.fun(2 * far))
     assert 0.003 < BOUND * state.sigma / state.value < 0.03

@@ -13,6 +13,7 @@ from tests.methods.auto.support import sparse_bowl
 from zoro.methods.auto.descent.trust_region import TrustRegion
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.base import Status
+from zoro.sensing.probes import at_points
 
 CAPS = {
     "sparse-200": 140,
@@ -50,7 +51,7 @@ def test_a_model_that_promises_far_more_than_it_gains_is_replaced(monkeypatch):
         if descent is not spoilt[0]:
             return (yield from advance(descent))
         descent.promise = 1.0
-        yield from descent._state.repeat(1)
+        yield from descent._state.ask(at_points([descent._state.x]))
         return Slopes.none()
 
     monkeypatch.setattr(TrustRegion, "advance", crawl)

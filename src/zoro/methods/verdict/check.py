@@ -28,6 +28,7 @@ IDLE = 100.0  # Scales within which an idle variable must show no effect.
 LONGER = 4.0  # The ratio between the steps of the line search,
 LENGTHS = 24  # of which so many reach from a poll's step to any scale.
 TINY = 1e-140  # Stands in for the noise of an f that is exactly zero.
+HIDING = 1e-11  # Noise of this share of the gain hides a unit of 1e12 at a step of `IDLE`.
 SAMPLE = 64  # Variables that are polled singly if those that seemed idle are not.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
 
@@ -104,7 +105,8 @@ class FinalCheck:
         path = directions.descent_path(base, space, axes + mixtures, self._window)
         if found := (yield from self._lower_point(path, polls)):
             change = max(self._total - self._merit(*found), min(abs(self._total), self._claim.gain))
-            return Better(*found, directions.natural_scale(space, axes + mixtures, change))
+            clear = [poll for poll in axes + mixtures if poll.effect >= self._window.low]
+            return Better(*found, directions.natural_scale(space, clear, change))
         return (yield from self._obstacle(axes, mixtures, held)) or self._arrival(polls)
 
     def _poll(self) -> Asking[tuple[list[Poll], list[Poll], list[Poll]]]:
@@ -133,7 +135,11 @@ class FinalCheck:
         claim, space = self._claim, self._base.space
         if space.scale_given:
             return IDLE
-        unknown = claim.noise.real and space.size <= SAMPLE and (space.x0 == 0).any()
+        unknown = (
+            claim.noise.sigma > HIDING * claim.gain
+            and space.size <= SAMPLE
+            and (space.x0 == 0).any()
+        )
         if unknown or claim.gain <= self._window.low:
             return WIDEST
         return IDLE**2 if claim.noise.real else IDLE

@@ -13,6 +13,7 @@ from zoro.sensing.designs import random_signs
 from zoro.space import Space
 
 MIXTURES = 2  # Random directions for the variables without an axis of their own.
+TINY = 1e-100
 OFF = 100.0  # A scale within this factor of the natural step is one that methods cope with.
 
 
@@ -60,9 +61,7 @@ def natural_scale(space: Space, polls: list[Poll], change: float) -> Space:
     """Rescale the variables that need a far other step than their scale to move f by `change`."""
     scale = np.array(space.scale)
     for poll in polls:
-        linear, bend = (abs(term) / change for term in poll.parabola())
-        if linear + bend == 0 or poll.weak >= poll.longest:
-            continue
+        linear, bend = (max(abs(term) / change, TINY) for term in poll.parabola())
         natural = poll.step * 2 / (linear + math.sqrt(linear**2 + 4 * bend))
         # A bend that is too small to be seen here is unlikely to stay so for much longer.
         natural = min(natural, OFF * poll.step / math.sqrt(linear + bend))
