@@ -47,7 +47,7 @@ class Archive:
         return np.flatnonzero(moved) if 0 < moved.mean() <= MOVED else self._fitted()
 
     def _fitted(self) -> Indices:
-        """Return the support of a sparse fit, in which the densest half of the points count most."""
+        """Return the support of a sparse fit, in which the densest points count most."""
         middle = int(np.argmin(self._distances(self.points, np.median(self.points, axis=0))))
         distances = self._distances(self.points, self.points[middle])
         # The curvature's error grows with the distance, so far points count for less.

@@ -16,7 +16,7 @@ LOUD = 10.0  # Standard deviations of noise that a line search needs to gain to 
 
 
 def descend_if_dense(state: State, test: GroupTest, calibration: Calibration) -> Asking[Slopes]:
-    """Descend in all variables at once, if that suits f. Return the gradient at x if it is known."""
+    """Descend in all variables at once if that suits f. Return the gradient at x, if known."""
     silent = max(test.odd, test.even) < SEEN * state.sigma
     if state.x.size <= SMALL or state.space.regularized or test.failed or silent or not test.odd:
         return Slopes.none()
@@ -30,7 +30,7 @@ def descend_if_dense(state: State, test: GroupTest, calibration: Calibration) ->
     if test.failed:
         return Slopes.none()
     if coupled or spread is Spread.PLATEAU:
-        yield from SketchDescent(state, test, spread is Spread.PLATEAU).run(calibration)
-    elif not state.noise.real:
+        yield from SketchDescent(state, test, spread).run(calibration)
+    elif spread is Spread.EVEN and not state.noise.real:
         return (yield from descend_on_gradients(state, test, state.x.size <= MOST_MODELLED))
     return Slopes.none()

@@ -64,7 +64,7 @@ class Progress:
         self._grown, self._size = state.queries if size > self._size else self._grown, size
 
     def has_stalled(self) -> bool:
-        """Return whether many gradients' worth of queries, or under noise a third of all, are lost."""
+        """Return whether many gradients' queries, or under noise a third of all, are lost."""
         state = self._state
         patience = STALL_GRADIENTS * self._free + STALL_ROUNDS * state.task.batch_size
         then = state.queries - max(patience, state.queries // 3 if state.noise.real else 0)

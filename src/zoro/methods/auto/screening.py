@@ -110,7 +110,7 @@ class Screening:
     def _discover(self, test: GroupTest, budget: float) -> Asking[bool]:
         state, active_set = self._state, self._active_set
         soft = max(0 if self.exact is False else PATIENCE, state.queries / 4)
-        effort = Effort(soft=soft, hard=budget, sparse=self.exact)
+        effort = Effort(soft=soft, hard=budget, sparse=self.exact, moving=not state.active.size)
         start = state.queries
         found = yield from discover(state, active_set.inactive, test, effort)
         slopes, self.exact, self._rest = found.slopes, found.exact, found.rest

@@ -190,15 +190,12 @@ def _ripple(line: Line) -> Asking[Noise | None]:
 
     Many kinks may leave such a misfit too, but they do not wave.
     """
-    shorter = yield from line.fit(LENGTH, ENOUGH)
-    for length in (10 * LENGTH, 100 * LENGTH):
-        longer = yield from line.fit(length, ENOUGH, from_x=False)
+    middle = yield from line.fit(10 * LENGTH, ENOUGH, from_x=False)
+    for length in (LENGTH, 100 * LENGTH) if middle.inflections > 1 else ():
+        other = yield from line.fit(length, ENOUGH, from_x=False)
+        shorter, longer = sorted([middle, other], key=lambda fit: fit.length)
         agree = shorter.misfit / SAME < longer.misfit < SAME * shorter.misfit
         if agree and shorter.inflections > 1 and longer.span > SAME * shorter.span:
-            return Noise(
-                math.hypot(shorter.misfit, longer.misfit) / math.sqrt(2), True, length=length
-            )
-        if longer.misfit > SAME**5 * shorter.misfit:  # It grows as fast as a smooth f's.
-            break
-        shorter = longer
+            sigma = math.hypot(shorter.misfit, longer.misfit) / math.sqrt(2)
+            return Noise(sigma, real=True, length=longer.length)
     return None

@@ -91,7 +91,7 @@ class Poll:
 
 
 def run_polls(base: BasePoint, polls: list[Poll], window: Window) -> Asking[None]:
-    """Adjust all the polls' steps at once, until each one's effect is in the window or cannot be."""
+    """Adjust all the polls' steps at once, until each effect is in the window or cannot be."""
     limits = [_limits(base, poll) for poll in polls]
     todo = list(zip(polls, limits, strict=True))
     for poll, (shortest, room) in todo:

@@ -1,4 +1,4 @@
-"""Correcting the scale where the first probes prove far too long, or far too short to show at all."""
+"""Correcting the scale where the first probes prove far too long, or too short to show at all."""
 
 import math
 from dataclasses import dataclass, replace
@@ -65,7 +65,7 @@ class _LengthTest:
         return cls(size, min(max(noise, SHORTER * reading.fit.misfit), size))
 
     def is_too_long(self, line: Line, fit: LineFit) -> Asking[bool]:
-        """Return whether f is no parabola on a line, or soars on one side without falling on the other.
+        """Return whether f is no parabola on a line, or soars without falling on the other side.
 
         An f that merely passes through zero at x is large beside its size too, but falls.
         """

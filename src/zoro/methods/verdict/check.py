@@ -118,7 +118,8 @@ class FinalCheck:
         mixtures = directions.mixtures(base, indices, step, longest)
         yield from run_polls(base, mixtures, window)
         if any(not poll.effect < window.low for poll in mixtures):  # The rest is not idle.
-            indices = directions.top_up(base, indices, max(claim.most_axes, SAMPLE))
+            failed = all(math.isnan(poll.effect) for poll in mixtures)
+            indices = directions.top_up(base, indices, max(claim.most_axes, SAMPLE * (not failed)))
         axes = [Poll(np.array([i]), space.scale[[i]], step, longest) for i in indices]
         moves = [base.x - point for point in claim.earlier if (point != base.x).any()]
         units = [move / np.max(np.abs(move) / space.scale) for move in moves]
@@ -145,7 +146,7 @@ class FinalCheck:
         return IDLE**2 if claim.noise.real else IDLE
 
     def _within_edges(self, axes: list[Poll]) -> Asking[tuple[Space, list[tuple[Poll, int]]]]:
-        """Return the space with a bound where an axis fails, and the axes that are at such a one."""
+        """Return the space with a bound where an axis fails, and the axes that it holds."""
         base, space = self._base, self._base.space
         failing = [(poll, side) for poll in axes if (side := poll.failed_side) is not None]
         if not failing:
@@ -181,7 +182,7 @@ class FinalCheck:
 
     def _search(self, path: Callable[[float], Vector]) -> Asking[list[tuple[Vector, float]]]:
         """Lengthen the step until f + r rises, or if it does so at once, shorten it."""
-        best, found = self._total, []
+        best, found = self._total, list[tuple[Vector, float]]()
         for ratio, tries in ((LONGER, LENGTHS), (1 / LONGER, 2)):
             for length in ratio ** (np.arange(tries) + (ratio < 1)):
                 x = path(length)

@@ -63,7 +63,7 @@ def is_ridge(base: BasePoint, kinks: list[Poll]) -> Asking[bool]:
         return False
     rises = np.array([poll.parabola()[1] for poll in kinks])
     for _ in range(PATTERNS):
-        together = _joined(kinks, random_signs(len(kinks), base.rng))
+        together = _joined(kinks, base.rng.choice([-1.0, 1.0], len(kinks)))
         yield from measure(base, [together])
         if not abs(together.parabola()[1] - rises.sum()) < rises.min() / 4:
             return True

@@ -9,7 +9,7 @@ from zoro.sensing.designs import random_signs
 
 
 class OrthogonalRows:
-    """The rows of a cosine transform with random signs, in random order and with a mean square of 1.
+    """The rows of a cosine transform with random signs, shuffled, with a mean square of 1.
 
     After d of them every direction has had its turn, where independent ones would miss a third.
     """

@@ -15,6 +15,7 @@ from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.descent.directions import OrthogonalRows
 from zoro.methods.auto.descent.subspace import Subspace
 from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
+from zoro.methods.auto.discovery.structure import Spread
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.sensing.probes import Probes
@@ -30,6 +31,7 @@ NARROWER = 0.7  # The factor on that radius after a wide sketch has gained nothi
 RESERVE = 0.15  # Wide sketches are first tried when narrow ones have slowed to this share.
 MEMORY = 1 / 3  # The weight of a kind's earlier sketches in its rate.
 STALL = 2e-3  # The share of the gain that the last quarter of the queries must have added,
+CONCENTRATED_STALL = 0.02  # The same share where sensing the few large slopes is the alternative.
 FEWEST = 6  # or so many sketches' if they are more.
 MOST_GRADIENTS = 5  # After so many gradients' worth of queries, a model is worth its start.
 PINNED = 0.4  # With this share of the variables at a bound, an active set saves more.
@@ -38,8 +40,10 @@ PINNED = 0.4  # With this share of the variables at a bound, an active set saves
 class SketchDescent:
     """Descends until the gains have all but ceased, or a model or an active set would do better."""
 
-    def __init__(self, state: State, test: GroupTest, plateau: bool) -> None:
-        self._state, self._test, self._plateau = state, test, plateau
+    def __init__(self, state: State, test: GroupTest, spread: Spread) -> None:
+        self._state, self._test = state, test
+        self._plateau = plateau = spread is Spread.PLATEAU
+        self._stall = CONCENTRATED_STALL if spread is Spread.CONCENTRATED else STALL
         self._rows = OrthogonalRows(state.x.size, state.rng)
         self._subspace = Subspace(state, min(WIDE / 2, test.distance))
         self._slope, self._bend = test.slope, max(test.even, state.sigma) / test.radius**2
@@ -70,7 +74,7 @@ class SketchDescent:
         state = self._state
         spent, window = state.queries - start, self._window
         recent = state.gain_since(state.queries - max(spent // 4, window))
-        least = max(STALL * state.gain_since(start), state.tolerance, ONE_SIDED * state.sigma)
+        least = max(self._stall * state.gain_since(start), state.tolerance, ONE_SIDED * state.sigma)
         lasted = spent > window and (recent < least or spent > MOST_GRADIENTS * state.x.size)
         return lasted or state.pinned.mean() > PINNED
 
@@ -98,7 +102,7 @@ class SketchDescent:
         yield from self._subspace.extend(direction, -float(changes @ changes) if whole else None)
 
     def _wide(self) -> Asking[None]:
-        """Follow a wide sketch, or else move to its lowest probe, as an evolution strategy would."""
+        """Follow a wide sketch, or move to its lowest probe, as an evolution strategy would."""
         state, subspace, value = self._state, self._subspace, self._state.value
         probes, values = yield from self._probe(self._wide_radius * state.reach, PAIRS, paired=True)
         direction, _ = self._combine(probes, np.nan_to_num(values[::2] - values[1::2]))

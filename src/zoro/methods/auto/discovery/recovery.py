@@ -40,6 +40,8 @@ class Effort:
     """Queries after which any fit will do."""
     sparse: bool | None = None
     """Whether the last gradient was sparse down to the noise, if there was one."""
+    moving: bool = False
+    """Whether to try steps while a dense gradient is measured."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def discover(state: State, which: Mask, test: GroupTest, effort: Effort) -> Aski
     """Find the large entries of the gradient among the variables in `which`."""
     count, start = int(np.count_nonzero(which)), state.queries
     if count <= FEW or test.failed:
-        return Discovery((yield from _by_axes(state, np.flatnonzero(which), test)), 0.0)
+        return Discovery((yield from _by_axes(state, np.flatnonzero(which), test, False)), 0.0)
     survey = Survey(state, which, test, count > WIDE if effort.sparse is None else effort.sparse)
     if survey.precise and (found := (yield from _cosines(state, survey, which, test, effort))):
         return found
@@ -70,7 +72,9 @@ def discover(state: State, which: Mask, test: GroupTest, effort: Effort) -> Aski
     if enough or not affordable or (fit and 1 - _left(fit) ** 2 > 4 * rows / count):
         return _report(survey, fit, test)
     solved = survey.solvable() if saved else np.empty(0, np.intp)
-    slopes = yield from _by_axes(state, np.setdiff1d(np.flatnonzero(which), solved), test)
+    slopes = yield from _by_axes(
+        state, np.setdiff1d(np.flatnonzero(which), solved), test, effort.moving
+    )
     return Discovery(slopes + _clear(survey.solve(solved, slopes)) if saved else slopes, 0.0)
 
 
@@ -176,9 +180,8 @@ def _report(survey: Survey, fit: SparseFit | None, test: GroupTest) -> Discovery
     return Discovery(survey.slopes(fit.support, fit.coefficients, fit.errors), rest, exact)
 
 
-def _by_axes(state: State, indices: Indices, test: GroupTest) -> Asking[Slopes]:
+def _by_axes(state: State, indices: Indices, test: GroupTest, moving: bool) -> Asking[Slopes]:
     """Measure the variables one by one, and return those whose step had an effect."""
-    moving = state.active.size == 0
     return _clear((yield from dense_gradient(state, indices, test, moving)))
 
 

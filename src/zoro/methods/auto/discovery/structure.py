@@ -13,8 +13,9 @@ from zoro.sensing.designs import random_signs
 from zoro.sensing.probes import in_subspace
 
 GROUPS = 100  # With 50 variables that matter, most of so many random groups have none.
-IDLE, LIVE = 2, 5  # Groups without and with an effect that settle the question.
+IDLE, LIVE = 3, 5  # Groups without and with an effect that settle the question.
 FAINT = 3e-4  # The share of an even gradient's effect below which a group counts as idle.
+WEAK = 0.05  # That below which a typical group shows that a few variables have most of the slope.
 DECISIVE = 8.0  # Standard deviations of noise that a group would show if the gradient were even.
 PAIRS = 4  # They give the spread of the curvature to within about a half.
 COUPLING = 4.0  # See `is_coupled`.
@@ -26,46 +27,45 @@ class Spread(Enum):
     SPARSE = auto()
     PLATEAU = auto()
     """Most variables have no slope, but a long step in them has an effect."""
-    DENSE = auto()
+    CONCENTRATED = auto()
+    """All variables have a slope, but a few have most of it."""
+    EVEN = auto()
 
 
 def find_spread(state: State, test: GroupTest) -> Asking[Spread]:
     """Probe small random groups of variables, until some have proved idle or more have not."""
-    size, sigma = state.x.size, state.sigma
-    members = max(2, size // GROUPS)
-    share = members / size
-    slope, bend = test.slope * math.sqrt(share), max(test.even, sigma) / test.radius**2 * share
-    # Under loud noise a group's curvature shows before its slope does.
+    size, sigma, members = state.x.size, state.sigma, max(2, state.x.size // GROUPS)
+    # What a group would show at a radius of 1, if all variables were alike.
+    slope = test.slope * math.sqrt(members / size)
+    bend = max(test.even, sigma) / test.radius**2 * members / size
     by_slope, by_bend = DECISIVE * sigma / slope, math.sqrt(DECISIVE * sigma / bend)
-    loud = by_slope > WIDEST
+    loud = by_slope > WIDEST  # Then a group's curvature may show before its slope does.
     radius = min(by_slope, by_bend) if loud else max(by_slope, math.sqrt(sigma / bend))
-    paired = by_slope > by_bend / 3
     if state.space.bounded and radius > 2 * WIDEST:
         return Spread.SPARSE  # No group can show its effect, and only sensing can gather one.
-    limit = max(SEEN * sigma, FAINT * slope * radius)
-    idle: list[Indices] = []
-    live, order = 0, state.rng.permutation(size)
-    while len(idle) < IDLE and live < LIVE:
-        first = (len(idle) + live) * members
-        count = min(max(state.task.batch_size // (1 + paired), 1), IDLE + LIVE)
-        groups = [
-            order.take(range(first + k * members, first + (k + 1) * members), mode="wrap")
-            for k in range(count)
-        ]
-        changes = yield from _changes(state, groups, radius, paired)
-        effects = (
-            np.abs(changes).max(axis=1)
-            if loud or not paired
-            else np.abs(np.diff(changes)[:, 0]) / 2
-        )
-        idle += [group for group, effect in zip(groups, effects, strict=True) if effect <= limit]
-        live += int(np.count_nonzero(~(effects <= limit)))
-    if len(idle) * LIVE < IDLE * live + 1 and live >= LIVE:
-        return Spread.DENSE
-    plateau = yield from _wakes(
-        state, np.unique(np.concatenate(idle)), slope * math.sqrt(len(idle))
+    paired, limit = SEEN * by_slope > by_bend, max(SEEN * sigma, FAINT * slope * radius)
+    order, groups, effects = (
+        state.rng.permutation(size),
+        np.empty((0, members), np.intp),
+        np.empty(0),
     )
-    return Spread.PLATEAU if plateau else Spread.SPARSE
+    while (idle := effects <= limit).sum() < IDLE and (~idle).sum() < LIVE:
+        count = min(max(state.task.batch_size // (1 + paired), 1), IDLE + LIVE)
+        new = order.take(groups.size + np.arange(count * members), mode="wrap").reshape(count, -1)
+        changes = yield from _changes(state, new, radius, paired)
+        found = np.abs(changes).max(axis=1) if loud or not paired else np.abs(changes @ [0.5, -0.5])
+        groups, effects = (
+            np.vstack([groups, new]),
+            np.append(effects, np.nan_to_num(found, nan=np.inf)),
+        )
+    if idle.mean() < IDLE / (IDLE + LIVE - 1):
+        even = loud or np.median(effects) > WEAK * slope * radius
+        return Spread.EVEN if even else Spread.CONCENTRATED
+    effect = yield from _wide_effect(state, np.unique(groups[idle]))
+    if effect <= max(2 * SEEN * sigma, FAINT * slope * WIDEST * math.sqrt(idle.sum())):
+        return Spread.SPARSE
+    foreseen = max(effects[idle].max(), sigma) * WIDEST / radius * idle.sum()
+    return Spread.PLATEAU if effect > SEEN * foreseen else Spread.CONCENTRATED
 
 
 def is_coupled(state: State, test: GroupTest) -> Asking[tuple[bool, GroupTest]]:
@@ -80,29 +80,22 @@ def is_coupled(state: State, test: GroupTest) -> Asking[tuple[bool, GroupTest]]:
     return spread * state.x.size > COUPLING * test.bend**2, test
 
 
-def _wakes(state: State, idle: Indices, slope: float) -> Asking[bool]:
-    """Return whether a long step in idle variables has an effect that is not a parabola's."""
-    steps = WIDEST * state.reach[idle] * random_signs(idle.size, state.rng)
-    room = np.minimum(
-        state.x[idle] - state.space.lower[idle], state.space.upper[idle] - state.x[idle]
-    )
-    steps, changes = steps.clip(-room, room), []
-    limit = max(2 * SEEN * state.sigma, FAINT * slope * WIDEST)
-    for side in (1, -1):
-        (value,) = yield from state.ask(
-            in_subspace(state.x, idle, (state.x[idle] + side * steps)[None])
-        )
-        changes.append(value - state.value)
-        if side == 1 and not abs(changes[0]) > 0:
-            return False
-    return bool(
-        min(changes) < -limit or min(map(abs, changes)) < max(map(abs, changes)) / 3 - limit
-    )
+def _wide_effect(state: State, idle: Indices) -> Asking[float]:
+    """Return the effect of a long step in some variables, unless it is a rise on both sides."""
+    space, x = state.space, state.x[idle]
+    room = np.minimum(x - space.lower[idle], space.upper[idle] - x)
+    steps = (WIDEST * state.reach[idle] * random_signs(idle.size, state.rng)).clip(-room, room)
+    (ahead,) = (yield from state.ask(in_subspace(state.x, idle, (x + steps)[None]))) - state.value
+    if not abs(ahead) > 0:
+        return 0.0
+    (behind,) = (yield from state.ask(in_subspace(state.x, idle, (x - steps)[None]))) - state.value
+    bowl = min(ahead, behind) > max(ahead, behind) / 3
+    return 0.0 if bowl or np.isnan(behind) else max(abs(ahead), abs(behind))
 
 
-def _changes(state: State, groups: list[Indices], radius: float, paired: bool) -> Asking[Vector]:
+def _changes(state: State, groups: Indices, radius: float, paired: bool) -> Asking[Vector]:
     """Return f's change at a probe of each group, and if `paired` at the opposite one beside it."""
-    union, rows = np.unique(np.concatenate(groups)), []
+    union, rows = np.unique(groups), []
     for group in groups:
         steps = radius * state.reach[union] * random_signs(union.size, state.rng)
         ahead = state.toward_room(union, np.where(np.isin(union, group), steps, 0))
