@@ -35,6 +35,7 @@ class Sampler(Method):
     """Random search in batches of a known size, so that tests can count on its ids."""
 
     name = "sampler"
+    checks_itself = True
     count: int = 4
     rounds: int = 1000
 
@@ -69,6 +70,7 @@ class Script(Method):
     """Asks for the given rounds of points and reports the given iterates, keeping what it hears."""
 
     name = "script"
+    checks_itself = True
     steps: tuple = field(repr=False)
     heard: list = field(default_factory=list, repr=False)
 

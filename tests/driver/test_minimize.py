@@ -104,6 +104,7 @@ class Axes(Method):
     """One large batch, and then many iterates."""
 
     name = "axes"
+    checks_itself = True
 
     def search(self, task):
         yield along_axes(task.x0, np.arange(100), np.zeros(100))
