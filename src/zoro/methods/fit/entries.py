@@ -114,7 +114,7 @@ class EntryFilter:
         for group in self._groups.values():
             filled = group.pattern != EMPTY
             local = step[group.pattern] * filled
-            link = (group.covariance @ local[:, :, None])[:, :, 0]
+            link = _link(group.covariance, local)
             total = np.maximum(np.einsum("ij,ij->i", local, link), 0.0) + noise[group.rows]
             if drift:
                 reach = np.mean(local**2, axis=1)
@@ -128,6 +128,18 @@ class EntryFilter:
             gain = link / np.where(total > 0, total, np.inf)[:, None]
             group.values += gain * surprise[group.rows, None]
             group.covariance -= gain[:, :, None] * link[:, None, :]
+
+
+def _link(covariance: Matrix, local: Matrix) -> Matrix:
+    """Return each covariance times a step. One that rounding has made indefinite is reset first."""
+    link = (covariance @ local[:, :, None])[:, :, 0]
+    variances = np.einsum("ijj->ij", covariance)
+    along = np.einsum("ij,ij->i", local, link)[:, None]
+    broken = np.any((variances < 0) | (link**2 > 2 * variances * along), axis=1)
+    spread = np.abs(variances[broken])
+    covariance[broken] = spread[:, :, None] * np.eye(local.shape[1])
+    link[broken] = spread * local[broken]
+    return link
 
 
 def _drift_shape(values: Matrix, filled: Matrix) -> Matrix:

@@ -4,23 +4,21 @@ import numpy as np
 from scipy import sparse
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
+from zoro.methods.fit.dense import DRIFT, DenseRows
 from zoro.methods.fit.entries import EntryFilter
 from zoro.methods.fit.estimate import Estimate
 from zoro.methods.fit.history import History, Readings
 from zoro.methods.fit.radius import Calibration
 from zoro.methods.fit.span import SpanFilter
-from zoro.methods.fit.structure import decode
+from zoro.methods.fit.structure import common_columns, decode
 from zoro.sensing.rows import SPARE, SparseRows, fit_rows
 
 NUMBERS = 2**25  # In the span's basis and slopes, and again in the probes that are remembered.
 LEAST, RANK = 32, 1500  # Limits on the directions in the span. An update costs their square.
-DRIFT = 8.0  # The variance of a slope's change over the calibrated length, over its square.
 PRECISION = 1e-5  # No response is trusted beyond this, which keeps rounding out of the filters.
 TAIL = 0.05  # Entries that leave a larger share of a row's energy are not worth keeping.
 GAINING = 0.1  # The share of the open rows that a decoding must close to count as progress.
 REOPENED = 13  # So many rows that have lost their pattern are worth so many probes at one point.
-RECENT = 0.25  # The weight of the latest query in the estimates of what the span leaves.
-MEMORY = 20  # Probes over which the rows' sizes are averaged.
 
 
 class JacobianModel:
@@ -33,10 +31,9 @@ class JacobianModel:
     def __init__(self, rows: int, size: int, rng: np.random.Generator) -> None:
         self.rows, self.size, self._rng = rows, size, rng
         self.capacity = max(LEAST, min(RANK, NUMBERS // (rows + size)))
-        self.entries, self.span = EntryFilter.empty(rows, size), SpanFilter(rows, size)
+        self.entries = EntryFilter.empty(rows, size)
+        self.dense = DenseRows(rows, size, self.capacity)
         self.history = History(min(self.capacity, size))
-        self.swept: Matrix | sparse.csr_array | None = None
-        """A dense Jacobian from differences, which the span then corrects."""
         self.open: Mask = np.ones(rows, bool)
         self.fresh = 0
         """The number of probes at the centre."""
@@ -44,11 +41,19 @@ class JacobianModel:
         """The Jacobian's relative drift since every entry was last measured."""
         self.gaining = False
         """Whether the last decoding closed a good share of the open rows."""
-        # The mean squares of each row's entries: all, those off its pattern, those off the span.
-        self._energy, self._tail, self._unseen = np.zeros((3, rows))
+        self._tail = np.zeros(rows)  # The mean square of each row's entries off its pattern.
         self._once_closed: Mask = np.zeros(rows, bool)
         self._tails_pay = True
-        self._seen, self._caution = 0, 0.1
+
+    @property
+    def span(self) -> SpanFilter:
+        """The directions in which the open rows have been measured."""
+        return self.dense.span
+
+    @property
+    def swept(self) -> bool:
+        """Whether the rows are those of a sweep, in which no pattern was found."""
+        return self.dense.swept is not None
 
     @property
     def complete(self) -> bool:
@@ -68,80 +73,76 @@ class JacobianModel:
     def forget_stale(self, calibration: Calibration) -> None:
         """Keep in the span only the probes at the centre."""
         if self.spanned.all():
-            self.span = SpanFilter(self.rows, self.size)
+            self.dense.restart()
             for step, response in self.history.latest():
                 self._update(step, response, calibration)
 
     def row_norms(self) -> Vector:
         """Return about how long each row is."""
-        return np.sqrt(np.where(self.spanned, self.size * self._energy, self.entries.squares()))
+        return np.sqrt(
+            np.where(self.spanned, self.size * self.dense.energy, self.entries.squares())
+        )
 
     def estimate(self) -> Estimate:
         """Return the Jacobian at the centre."""
-        explicit = self.entries.matrix() if self.swept is None else self.swept
-        span, spanned = self.span, self.spanned
+        dense, span, spanned = self.dense, self.span, self.spanned
+        explicit = self.entries.matrix() if dense.swept is None else dense.swept
         rank = span.rank * bool(spanned.any())
         slopes = span.slopes if spanned.all() else span.slopes[:rank] * spanned
-        unknown = self._unseen * spanned * (self.swept is None and rank < self.size)
-        share = self._energy[spanned].sum() / (self._energy[self.open].sum() or 1.0)
-        return Estimate(
-            explicit,
-            slopes,
-            span.basis[:rank],
-            unknown,
-            self._caution * share * span.covariance[:rank, :rank],
-        )
+        unknown = dense.unseen * spanned * (not self.swept and rank < self.size)
+        share = dense.energy[spanned].sum() / (dense.energy[self.open].sum() or 1.0)
+        covariance = dense.caution * share * span.covariance[:rank, :rank]
+        return Estimate(explicit, slopes, span.basis[:rank], unknown, covariance)
 
     def adopt(self, jacobian: sparse.csr_array) -> None:
         """Start again from a whole Jacobian that was measured at the centre."""
-        lengths = np.diff(jacobian.indptr)
-        longest = int(lengths.max())
-        self.span, self.gaining = SpanFilter(self.rows, self.size), False
-        self.fresh, self.staleness, self._seen = self.size, 0.0, MEMORY
+        self.fresh, self.staleness, self.gaining, self._tail[:] = self.size, 0.0, False, 0.0
         self.history.clear()
-        self._energy, self._tail[:] = (jacobian * jacobian).sum(axis=1) / self.size, 0.0
-        if 4 * (longest + SPARE) < self.size and longest * max(lengths.sum(), self.rows) < NUMBERS:
-            self.entries, self.swept = EntryFilter.measured(jacobian), None
+        longest = int(np.diff(jacobian.indptr).max())
+        if 4 * (longest + SPARE) < self.size and longest * max(jacobian.nnz, self.rows) < NUMBERS:
+            self.entries = EntryFilter.measured(jacobian)
             self.open[:], self._once_closed[:] = False, True
+            self.dense.adopt(jacobian, None)
         else:
-            self.swept = jacobian.toarray() if self.rows * self.size <= NUMBERS else jacobian
             self.entries, self.open[:] = EntryFilter.empty(self.rows, self.size), True
+            fits = self.rows * self.size <= NUMBERS
+            self.dense.adopt(jacobian, jacobian.toarray() if fits else jacobian)
 
     def add_probes(self, steps: Matrix, responses: Matrix, calibration: Calibration) -> None:
         """Take in short steps from the centre, and look for structure if it is time to."""
         for step, response in zip(steps, responses, strict=True):
             self.add_wide_probe(step, response, calibration)
-            if self.swept is None and 2 * np.count_nonzero(step) > self.size:
+            if not self.swept and 2 * np.count_nonzero(step) > self.size:
                 self.history.add(step, response)
         self.fresh += len(steps)
-        if self.swept is None and self.fresh >= self.size and self.span.rank == self.size:
+        if not self.swept and self.fresh >= self.size and self.span.rank == self.size:
             self.staleness, self.gaining = 0.0, False
             self._drop_tailed()
-        elif self.swept is None:
+        elif not self.swept:
             self._find_structure(calibration)
 
     def add_wide_probe(self, step: Vector, response: Vector, calibration: Calibration) -> None:
         """Take in the response in a random direction, as if the outputs were linear."""
-        self._measure_sizes(step, response)
+        self.dense.measure(step, response)
         self._update(step, response, calibration)
 
     def add_step(
         self, step: Vector, response: Vector, calibration: Calibration, move: bool
     ) -> None:
         """Take in a step that was chosen. With `move`, its end becomes the centre."""
-        if not self._seen:
-            self._measure_sizes(step, response)
-        expected = np.where(self.spanned, self._dense_response(step), self.entries.apply(step))
+        if not self.dense.energy.any():
+            self.dense.measure(step, response)
+        expected = np.where(self.spanned, self.dense.apply(step), self.entries.apply(step))
         excess = max(np.sum((response - expected) ** 2) - 2 * np.sum(calibration.noise**2), 0.0)
         size = max(response @ response, expected @ expected, 1e-300)
         change = min(2 * np.sqrt(excess / size), 1.0) + np.finfo(float).eps
         if (tailed := self.open & ~self.spanned).any():
-            by_span = np.sum((response - self._dense_response(step))[tailed] ** 2)
+            by_span = np.sum((response - self.dense.apply(step))[tailed] ** 2)
             if by_span < np.sum((response - expected)[tailed] ** 2) / 4:
                 self._drop_tailed()
         self._update(step, response, calibration, change, move)
         if move:
-            change = min(change, np.sqrt(DRIFT * np.mean(step**2)) / calibration.length)
+            change = min(change, np.sqrt(DRIFT) * calibration.reach(step))
             self.history.age(change)
             self.fresh, self.staleness = 0, self.staleness + change + np.finfo(float).eps
 
@@ -149,21 +150,9 @@ class JacobianModel:
         """Leave all open rows to the span from now on, since it has come to know them better."""
         rows = np.flatnonzero(self.open)
         none = SparseRows(
-            np.empty((rows.size, 0), np.intp), np.empty((rows.size, 0)), self._energy[rows]
+            np.empty((rows.size, 0), np.intp), np.empty((rows.size, 0)), self.dense.energy[rows]
         )
         self.entries, self._tails_pay = self.entries.replace(rows, none, none.misfit), False
-
-    def _dense_response(self, step: Vector) -> Vector:
-        return self.span.apply(step) + (0.0 if self.swept is None else self.swept @ step)
-
-    def _measure_sizes(self, step: Vector, response: Vector) -> None:
-        self._seen += 1
-        weight, inside = 1 / min(self._seen, MEMORY), self.span.basis @ step
-        self._energy += weight * (response**2 / (step @ step) - self._energy)
-        if (beyond := step @ step - inside @ inside) > 0.1 * (step @ step) and self.swept is None:
-            self._unseen += max(weight, RECENT) * (
-                (response - inside @ self.span.slopes) ** 2 / beyond - self._unseen
-            )
 
     def _update(
         self,
@@ -174,24 +163,12 @@ class JacobianModel:
         move: bool = False,
     ) -> None:
         """Update the entries, and the span for all open rows, since any may lose its entries."""
-        errors = 2 * calibration.noise**2 + PRECISION**2 * self._energy * (step @ step)
+        errors = 2 * calibration.noise**2 + PRECISION**2 * self.dense.energy * (step @ step)
         surprise = response - self.entries.apply(step)
         self.entries.update(step, surprise, errors + self._tail * (step @ step), change**2, move)
-        if not self.open.any():
-            return
-        if self.size > self.span.rank >= self.capacity:
-            self.span = SpanFilter(self.rows, self.size, self.span.outside)
-        if self.swept is None:
-            self.span.outside = self._unseen[self.open].sum()
-        drift = DRIFT * self._energy[self.open].sum() * np.mean(step**2) / calibration.length**2
-        surprise = (response - self._dense_response(step)) * self.open
-        if change:
-            variance = (
-                self.span.variance(step) + drift * (step @ step) / 4 + errors[self.open].sum()
-            )
-            excess = np.clip(surprise @ surprise / (variance + 1e-300), 1e-8, 1.0)
-            self._caution = self._caution ** (1 - RECENT) * excess**RECENT
-        self.span.update(step, surprise, errors[self.open].sum(), drift if change else 0.0, move)
+        if self.open.any():
+            reach = calibration.reach(step) if change else 0.0
+            self.dense.update(step, response, self.open, errors[self.open].sum(), reach, move)
 
     def _find_structure(self, calibration: Calibration) -> None:
         """Test the patterns on the probes at the centre, and extend those of the open rows."""
@@ -203,22 +180,28 @@ class JacobianModel:
             self._install(
                 rows, fit_rows(readings.design, readings.responses[:, rows], pattern), readings
             )
-        if (opened := np.flatnonzero(self.open)).size and (count := history.due(calibration)):
-            readings = history.read(count, calibration)
-            rows, found = decode(readings, opened, self.entries.padded()[0][opened], self._rng)
-            # A few rows are served better by the span, which has their tails too.
-            few = opened.size <= 3 * self.span.rank and 2 * opened.size <= self.size
-            tail = np.where(self._once_closed[rows] | (self._tails_pay and not few), TAIL, 0.0)
-            self._install(rows, readings.without_tails(rows, found, tail), readings)
-            self.gaining = bool(self.open.sum() <= (1 - GAINING) * opened.size)
-            tested[rows] = count == history.fresh
+        if self.open.any() and (count := history.due(calibration)):
+            tested[self._extend(history.read(count, calibration))] = count == history.fresh
         # Rows that were sparse and have just gained an entry are likely to be sparse still.
-        self.gaining |= bool(
-            history.fresh < REOPENED and (self.spanned & self._once_closed).sum() > REOPENED
-        )
+        lost = int(np.count_nonzero(self.spanned & self._once_closed))
+        self.gaining |= history.fresh < REOPENED < lost
         if not self.open.any():
-            self.span, self.gaining = SpanFilter(self.rows, self.size), False
+            self.dense.restart()
+            self.gaining = False
             self.staleness = 0.0 if tested.all() else self.staleness
+
+    def _extend(self, readings: Readings) -> Indices:
+        """Decode the open rows, and return those that could be."""
+        opened, pattern = np.flatnonzero(self.open), self.entries.padded()[0]
+        rows, found = decode(readings, opened, pattern, self._rng)
+        # A few rows are served better by the span, which has their tails too. But where most rows
+        # share their columns, a step in the span would move all the others for nothing.
+        few = opened.size <= 3 * self.span.rank and 2 * opened.size <= self.size
+        welcome = self._tails_pay and (not few or common_columns(pattern).size > 0)
+        tail = np.where(self._once_closed[rows] | welcome, TAIL, 0.0)
+        self._install(rows, readings.without_tails(rows, found, tail), readings)
+        self.gaining = bool(self.open.sum() <= (1 - GAINING) * opened.size)
+        return rows
 
     def _install(self, rows: Indices, found: SparseRows, readings: Readings) -> None:
         """Replace some rows' entries, and close the rows that they explain."""
@@ -229,7 +212,6 @@ class JacobianModel:
             self.open[rows] |= faint[rows] & ~self._once_closed[rows]
         self._once_closed |= ~self.open
         if (reopened := np.flatnonzero(closed & self.open)).size:
-            self.span.slopes[:, reopened] = (self.entries.matrix()[reopened] @ self.span.basis.T).T
-            self._unseen[reopened] = self._energy[reopened]
+            self.dense.seed(reopened, self.entries.matrix()[reopened])
         self._tail[rows] = found.misfit * self.open[rows]
         self.entries = self.entries.replace(rows, found, readings.variance(found))

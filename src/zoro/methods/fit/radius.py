@@ -40,6 +40,10 @@ class Calibration:
     jumps: bool = False
     """Whether the outputs jump, a little beyond the radius."""
 
+    def reach(self, step: Vector) -> float:
+        """Return the size of a step as a share of `length`."""
+        return float(np.sqrt(np.mean(step**2))) / self.length
+
 
 class _Ladder:
     """The slopes at the rungs that have been tried, or None where the query failed."""

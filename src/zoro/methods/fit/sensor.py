@@ -167,14 +167,12 @@ class Sensor:
     def _prefers_sweep(self, count: int) -> bool:
         """Few variables go one by one: at first, and in place of a third as many probes."""
         model = self.model
-        return model.size <= FEW and (
-            model.swept is None or self.width > 0 or 3 * count >= model.size
-        )
+        return model.size <= FEW and (not model.swept or self.width > 0 or 3 * count >= model.size)
 
     def _steps(self, count: int) -> Matrix:
         model, centre = self.model, self.centre
         begun = model.history.drift or self.width or model.fresh > model.rows + sum(OPENING)
-        dense = 2 * model.spanned.sum() > model.open.sum() and model.swept is None
+        dense = 2 * model.spanned.sum() > model.open.sum() and not model.swept
         if begun and dense and not model.gaining:
             steps = directions.for_span(count, model, centre, self._rng)
         else:

@@ -11,14 +11,20 @@ PILOT = 24  # Rows that are tried first. The others are tried only if these show
 DEAR = 1e11  # Operations beyond which most of those rows must succeed, not just one.
 
 
+def common_columns(pattern: Indices) -> Indices:
+    """Return the columns that most rows have."""
+    return np.flatnonzero(2 * np.bincount(pattern[pattern != EMPTY]) > len(pattern))
+
+
 def decode(
-    readings: Readings, rows: Indices, known: Indices, rng: np.random.Generator
+    readings: Readings, rows: Indices, pattern: Indices, rng: np.random.Generator
 ) -> tuple[Indices, SparseRows]:
-    """Return those of some rows that were decoded, starting from their `known` patterns."""
+    """Return those of some rows that were decoded, starting from the `pattern` of all."""
     design = readings.design
     count, size = design.shape
     responses, floor = readings.responses[:, rows], readings.floor[rows]
     shared = shared_columns(design, responses, floor) if rows.size > 1 else np.empty(0, np.intp)
+    known, shared = pattern[rows], np.union1d(shared, common_columns(pattern))
     given = packed(np.hstack([known, np.broadcast_to(shared, (rows.size, shared.size))]))
     chosen = np.flatnonzero((given != EMPTY).sum(axis=1) <= count - SPARE)
     if chosen.size > 2 * PILOT:
@@ -41,8 +47,7 @@ def _fill_shared(
     found: SparseRows, shared: Indices, design: Matrix, responses: Matrix
 ) -> SparseRows:
     """Give every row the columns that most rows have: where they seem absent, they are faint."""
-    counts = np.bincount(found.pattern[found.pattern != EMPTY], minlength=design.shape[1])
-    common = shared[2 * counts[shared] > len(found.pattern)]
+    common = np.intersect1d(shared, common_columns(found.pattern))
     pattern = packed(np.hstack([found.pattern, np.tile(common, (len(found.pattern), 1))]))
     if common.size and pattern.shape[1] <= len(design) - SPARE:
         return fit_rows(design, responses, pattern)
