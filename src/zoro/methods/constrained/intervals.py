@@ -1,6 +1,7 @@
 """Each variable's unit, and the intervals of its finite differences."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.constrained.stencil import EPS
@@ -57,6 +58,18 @@ class Intervals:
     def grow(self, travel: Vector) -> None:
         """Raise the units to the distances that the variables have gone."""
         self.unit = np.maximum(self.unit, np.abs(travel))
+
+    def shrink(self, jacobian: csr_array, magnitudes: Vector) -> None:
+        """Shrink each unit over which every row changes by far more than its own magnitude.
+
+        No curvature shows that the unit of a variable in which the rows are linear is too large.
+        """
+        entries, least = jacobian.tocoo(), np.full(self.unit.size, np.inf)
+        with np.errstate(divide="ignore", over="ignore"):
+            ratios = np.abs(entries.data) * self.unit[entries.col] / magnitudes[entries.row]
+        np.minimum.at(least, entries.col, ratios)
+        overwhelming = np.isfinite(least) & (least > WRONG**2)
+        self.unit = self.unit / np.where(overwhelming, least / WRONG, 1.0)
 
     def correct(self, columns: Indices, tested: Vector) -> None:
         """Take over tested intervals of central differences.

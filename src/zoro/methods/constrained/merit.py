@@ -23,13 +23,13 @@ class Merit:
     """The ℓ1 penalty function, and each row's size, noise and tolerance.
 
     A row's size is its change over a move of one unit. Every comparison between rows is made in
-    those terms, so their units play no part.
+    those terms, so their units play no part. Its magnitude is the largest that its terms have been.
     """
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self._least_weight = rows, LEAST_WEIGHT
         self.noise, self.sizes, self.weights = np.zeros((3, rows.lower.size))
-        self._exact, self._excuse, self._largest = np.zeros((3, rows.lower.size))
+        self._exact, self._excuse, self.magnitudes = np.zeros((3, rows.lower.size))
         self._cramped: Mask = np.zeros(rows.lower.size, bool)
         self.lower, self.upper = rows.lower, rows.upper
         """The limits that steps aim at. They lie a margin inside the true ones."""
@@ -70,9 +70,12 @@ class Merit:
         self.sizes = np.where((self.sizes > 0) & np.isfinite(self.sizes), self.sizes, 1.0)
         terms = np.abs(values) + rows.violations(values) + abs(jacobian) @ np.abs(point.x)
         self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), EPS * terms)
+        # A program may be given rounded variables, and then no step can do better than that.
+        grain = abs(jacobian) @ np.broadcast_to(rows.space.resolution(point.x), unit.shape)
+        self.noise = np.maximum(self.noise, grain / np.sqrt(12))
         self.inexact = bool(np.any(self.noise > ROUNDOFF * terms))
-        self._largest = np.maximum(self._largest, terms)
-        wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
+        self.magnitudes = np.maximum(self.magnitudes, terms)
+        wanted = TOLERANCE * np.minimum(self.sizes, self.magnitudes)
         self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
         self._aim()
         rows.expect(np.abs(values) + self.sizes)

@@ -21,6 +21,7 @@ LONGER = (1e-4, 3e-3, 0.1)  # For rows that are flat on it.
 SHORTER = (1e-9, 1e-12, 1e-15, 1e-18)  # For rows whose shape may show on it.
 RIPPLES = (2e-3, 2e-2)  # Two lines that leave the same misfit show a ripple, or small jumps.
 EQUAL = 5.0  # Misfits within this ratio are the same, as far as seven points can tell.
+FADING = 0.7  # What is left of a ripple that a later line does not show, as it may miss jumps.
 ASTRAY = 0.2  # Slopes on a short and a longer line that differ by this share suggest a ripple.
 STRAIGHT = 1e-5  # A row whose first two slopes agree within this share is taken to be exact.
 SMOOTH = 1e-2  # So is one whose third slope is as expected, within this share of their difference.
@@ -82,12 +83,12 @@ class NoiseMeter:
                 return (yield from self.measure())
             slopes = change * SHORT / RIPPLES[0]
             if np.any(~curved & (np.abs(slopes - second) > ASTRAY * np.abs(second) + allowed)):
-                noise = yield from self._find_ripples(noise, EQUAL)
+                noise = yield from self._find_ripples(noise)
         self._slopes = np.abs(second) / SHORT
         return noise
 
-    def measure(self, repeats: int = REPEATS, rippled: bool = False) -> Asking[RowNoise]:
-        """Return the noise, from repeats and lines. A ripple that is known needs less evidence."""
+    def measure(self, repeats: int = REPEATS, before: RowNoise | None = None) -> Asking[RowNoise]:
+        """Return the noise, from repeats and lines. A ripple found `before` only fades."""
         scatter = yield from self._scatter(repeats)
         if scatter[0] > 0:  # The intervals will be so wide that other rows' rounding is no matter.
             return RowNoise(scatter, random=True)
@@ -105,7 +106,11 @@ class NoiseMeter:
             if flat.any() and (yield from self._line(length, POSITIONS[:1]))[1][:, flat].any():
                 misfit = np.where(flat, (yield from self._misfit(length)), misfit)
         noise = RowNoise(np.maximum(np.nan_to_num(misfit, posinf=0), scatter), bool(scatter.any()))
-        return (yield from self._find_ripples(noise, EQUAL**2 if rippled else EQUAL))
+        noise = yield from self._find_ripples(noise)
+        if before is None or not before.rippled:
+            return noise
+        deviations = np.maximum(noise.deviations, FADING * before.deviations)
+        return replace(noise, deviations=deviations, rippled=True)
 
     def precision(self, noise: RowNoise) -> Asking[float]:
         """Return the largest ratio of noise to the change over a unit, in the rows that count."""
@@ -120,8 +125,8 @@ class NoiseMeter:
         errors = np.maximum(noise.deviations, EPS * np.abs(self.centre))
         return float(np.max(errors[counts] / slopes[counts], initial=EPS))
 
-    def _find_ripples(self, noise: RowNoise, ratio: float) -> Asking[RowNoise]:
-        """Return the noise, raised where two lines leave misfits within a `ratio` of each other.
+    def _find_ripples(self, noise: RowNoise) -> Asking[RowNoise]:
+        """Return the noise, raised where two lines leave about the same misfit.
 
         Shape leaves far more on the longer one. They share no point, so one jump shows on one only.
         """
@@ -130,7 +135,7 @@ class NoiseMeter:
         if not np.any(rough := np.isfinite(short) & (short > least)):
             return noise
         long = yield from self._misfit(RIPPLES[1], centred=False)
-        rough &= (long < ratio * short) & (short < ratio * long)
+        rough &= (long < EQUAL * short) & (short < EQUAL * long)
         deviations = np.where(rough, np.maximum(short, long), noise.deviations)
         return replace(noise, deviations=deviations, rippled=bool(rough.any()))
 

@@ -21,6 +21,7 @@ from zoro.methods.constrained.survey import TestedSlopes
 FIRST_RADIUS = 0.2  # In units.
 ACCURACY = 1e-10  # A gain below this share of |f|, or of the change so far, is not worth a step.
 DEPTH = 1e-18  # Nor is one below this, and this share of that change, however near f is to 0.
+STEP_SHARE = 0.03  # Of what `tol` gives up: one step's part, since many small gains may follow.
 PROGRESS = 1e3  # Gains below this many times that much are taken, but show no real progress.
 
 
@@ -57,7 +58,8 @@ class SqpState:
     @property
     def noisy(self) -> bool:
         """Whether the rows have more noise than that of double precision."""
-        return not self.intervals.precise and self.merit.inexact
+        rounded = np.any(self.rows.space.resolution(self.point.x))
+        return self.merit.inexact and bool(rounded or not self.intervals.precise)
 
     @property
     def errors(self) -> Vector:
@@ -72,7 +74,7 @@ class SqpState:
     @property
     def negligible(self) -> float:
         """The gain that is not worth a query."""
-        return max(self._resolution(), self._tolerated())
+        return max(self._resolution(), STEP_SHARE * self._tolerated())
 
     @property
     def progress(self) -> float:
@@ -110,6 +112,7 @@ class SqpState:
         survey = yield from self.sensor.survey(
             self.point, multipliers, self.merit.noise, min(self.change, 1.0)
         )
+        self.intervals.shrink(self.sensor.jacobian(), self.merit.magnitudes)
         if not np.array_equal(unit, self.intervals.unit):
             self.merit.forget_sizes()
         self.adopt()

@@ -10,7 +10,7 @@ from zoro.methods.constrained.curvature import Hessian
 
 ACCURACIES = (1e-11, 1e-7)  # Of the scaled program's residuals. Rounding may forbid the first.
 ON_BOUND = 1e-7  # An interior point this near a side of the box, as a share of it, is on that side.
-ZOOM, ZOOMS = 1e-4, 3  # By how much, and how often, the box may shrink around a short step.
+ZOOM, ZOOMS = 1e-3, 4  # By how much, and how often, the box may shrink around a short step.
 ITERATIONS = 80  # PIQP needs about 15, unless rounding keeps it from the accuracy asked for.
 
 

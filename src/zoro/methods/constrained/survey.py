@@ -145,10 +145,14 @@ class Surveyor:
         length = np.minimum(np.abs(near.offsets), np.abs(far.offsets))
         with np.errstate(over="ignore"):
             bend, rise = np.abs([curvature * length**2, slope * length]) / self._error
-            gross = np.abs(near.changes) @ np.abs(self._multipliers[: self._rows.queried]) / self._error
+            gross = (
+                np.abs(near.changes) @ np.abs(self._multipliers[: self._rows.queried]) / self._error
+            )
             excess = miss / allowed
         # Where failures have shortened an interval, a longer one would only fail again.
-        contrast = np.where(length > intervals / 2, np.fmax(np.fmax(bend, np.sqrt(rise)), gross / CANCELLED), np.inf)
+        contrast = np.where(
+            length > intervals / 2, np.fmax(np.fmax(bend, np.sqrt(rise)), gross / CANCELLED), np.inf
+        )
         effects = np.fmax(np.abs(near.changes), np.abs(far.changes))
         silent = (effects <= MISS * self._noise).all(axis=1) & (contrast < MISS)
         curvature = np.maximum(np.abs(curvature), self._error / intervals**2)

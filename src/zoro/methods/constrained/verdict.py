@@ -1,5 +1,7 @@
 """The final check. A success is granted only on fresh queries that fail to do better."""
 
+from collections import deque
+
 import numpy as np
 
 from zoro.arrays import Indices, Vector
@@ -14,6 +16,7 @@ from zoro.methods.constrained.step import Obstacle
 from zoro.methods.constrained.survey import MISS
 
 PATIENCE = 2  # Examinations without real progress between them, after which steps are given up.
+REMEMBERED = 10  # Examined points with which progress is compared.
 RETREATS = 2  # Returns to the best feasible point, each with dearer violations.
 REPEATS = 10  # Under random noise, the queries whose mean is the answer's value.
 NOISIER = 100.0  # Noise that has grown by this factor makes the intervals useless.
@@ -26,13 +29,12 @@ class Examiner:
 
     def __init__(self, state: SqpState) -> None:
         self._state = state
-        self._previous: Evaluation | None = None
+        self._examined: deque[Evaluation] = deque(maxlen=REMEMBERED)
         self._surveyed: Evaluation | None = None
         self._curvatures: Vector = np.empty(0)
         self._rough: Indices = np.empty(0, np.intp)
         self._fruitless = self._retreats = 0
         self._obstacle: Obstacle | None = None
-        self._restarted = False
 
     def examine(self) -> Asking[Stop | None]:
         """Return why the search ends, or None if it has something new to go on with."""
@@ -41,10 +43,10 @@ class Examiner:
             return None
         if has_fled(state):
             return endings.DIVERGED if state.feasible else endings.infeasible(state, None)
-        if self._previous is None or state.gain_since(self._previous) > state.progress:
-            self._previous, self._fruitless = state.point, 0
-        else:
-            self._fruitless += 1
+        # Against each earlier point, since the merit changes and a cycle could always seem to gain.
+        gain = min(map(state.gain_since, self._examined), default=np.inf)
+        self._fruitless = 0 if gain > state.progress else self._fruitless + 1
+        self._examined.append(state.point)
         if not self._is_surveyed() and (yield from self._measure_anew()):
             return None
         for attempt in (self._step_on_tested_slopes, self._wake_idle, self._poll, self._retreat):
@@ -92,17 +94,18 @@ class Examiner:
         Returns whether there is so much more of it that the descent must start anew.
         """
         state, meter, before = self._state, self._state.meter(), self._state.noise
-        noise = yield from meter.measure(REPEATS, before.rippled)
+        noise = yield from meter.measure(REPEATS, before)
         state.noise = noise = noise.at_least(state.task.noise)
         if noise.random:
             state.point = state.rows.point(state.point.x, meter.centre)
         state.rescale()
-        if self._restarted or before.rippled or not noise.rippled:
+        if before.rippled or not noise.rippled:
             return False
         precision = yield from meter.precision(noise)
         if precision < NOISIER * state.intervals.precision:
             return False
-        state.radius, self._previous, self._restarted = FIRST_RADIUS, None, True
+        state.radius = FIRST_RADIUS
+        self._examined.clear()
         state.intervals.set_precision(precision)
         yield from state.linearize(whole=True)
         state.secants.clear()
@@ -141,7 +144,7 @@ class Examiner:
             if not found and (found := (yield from state.sensor.look_afar(reach, threshold))):
                 state.adopt()
         if found:
-            self._previous = None
+            self._examined.clear()
         return found
 
     def _poll(self) -> Asking[bool]:
@@ -160,7 +163,8 @@ class Examiner:
         state = self._state
         if not state.merit.restoring or state.best is None or self._retreats == RETREATS:
             return False
-        self._retreats, self._previous = self._retreats + 1, None
+        self._retreats += 1
+        self._examined.clear()
         state.merit.distrust_violations()
         yield from state.move(state.best)
         yield from restore(state)
