@@ -47,7 +47,6 @@ def restore(state: SqpState) -> Asking[None]:
         state.multipliers = signs * merit.prices
         yield from descend(state)
     if merit.restoring and state.feasible:
-        merit.forget_weights()
         merit.restoring, state.radius, state.multipliers = False, FIRST_RADIUS, state.set_aside
 
 

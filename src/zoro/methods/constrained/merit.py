@@ -23,13 +23,13 @@ class Merit:
     """The ℓ1 penalty function, and each row's size, noise and tolerance.
 
     A row's size is its change over a move of one unit. Every comparison between rows is made in
-    those terms, so their units play no part. Its magnitude is the largest that its terms have been.
+    those terms, so their units play no part.
     """
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self._least_weight = rows, LEAST_WEIGHT
         self.noise, self.sizes, self.weights = np.zeros((3, rows.lower.size))
-        self._exact, self._excuse, self.magnitudes = np.zeros((3, rows.lower.size))
+        self._exact, self._excuse, self._largest = np.zeros((3, rows.lower.size))
         self._cramped: Mask = np.zeros(rows.lower.size, bool)
         self.lower, self.upper = rows.lower, rows.upper
         """The limits that steps aim at. They lie a margin inside the true ones."""
@@ -74,8 +74,8 @@ class Merit:
         grain = abs(jacobian) @ np.broadcast_to(rows.space.resolution(point.x), unit.shape)
         self.noise = np.maximum(self.noise, grain / np.sqrt(12))
         self.inexact = bool(np.any(self.noise > ROUNDOFF * terms))
-        self.magnitudes = np.maximum(self.magnitudes, terms)
-        wanted = TOLERANCE * np.minimum(self.sizes, self.magnitudes)
+        self._largest = np.maximum(self._largest, terms)
+        wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
         self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
         self._aim()
         rows.expect(np.abs(values) + self.sizes)
@@ -95,10 +95,6 @@ class Merit:
         """Let the next Jacobian alone set the sizes, as the units have changed."""
         self.sizes = np.zeros_like(self.sizes)
 
-    def forget_weights(self) -> None:
-        """Let the next step alone set the weights."""
-        self.weights = self._needed(np.zeros_like(self.weights))
-
     def distrust_violations(self) -> None:
         """Make violations dearer from now on, since the steps have strayed too far."""
         self._least_weight *= DISTRUST
@@ -106,7 +102,7 @@ class Merit:
     def relax(self, multipliers: Vector) -> None:
         """Let the weights fall toward what the multipliers need, halfway in their logarithm."""
         needed = self._needed(multipliers)
-        self.weights = np.sqrt(needed * self.weights)
+        self.weights = needed if self.restoring else np.sqrt(needed * self.weights)
 
     def tighten(self, multipliers: Vector) -> None:
         """Raise the weights to what a step with these multipliers needs to be a descent."""
@@ -129,4 +125,6 @@ class Merit:
         self.lower, self.upper = lower + margins, np.maximum(lower + margins, upper - margins)
 
     def _needed(self, multipliers: Vector) -> Vector:
+        if self.restoring:
+            return self.prices
         return np.maximum(SURCHARGE * np.abs(multipliers), self._least_weight * self.prices)

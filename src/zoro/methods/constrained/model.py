@@ -132,6 +132,8 @@ class RowModel:
             np.minimum(self.right, box),
         )
         program, solution = steer(program, merit, values, box)
+        if merit.restoring:
+            np.clip(solution.multipliers, -merit.prices, merit.prices, out=solution.multipliers)
         solution.multipliers[0] = not merit.restoring
         return program, solution
 

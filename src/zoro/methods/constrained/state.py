@@ -112,7 +112,9 @@ class SqpState:
         survey = yield from self.sensor.survey(
             self.point, multipliers, self.merit.noise, min(self.change, 1.0)
         )
-        self.intervals.shrink(self.sensor.jacobian(), self.merit.magnitudes)
+        jacobian, x = self.sensor.jacobian(), self.point.x
+        values = np.maximum(np.abs(self.start.values), np.abs(self.point.values))
+        self.intervals.shrink(jacobian, values + abs(jacobian) @ np.abs(x))
         if not np.array_equal(unit, self.intervals.unit):
             self.merit.forget_sizes()
         self.adopt()

@@ -37,6 +37,9 @@ def steer(
     if inside and merit.drop_margins(saturated, values + program.rows @ solution.move):
         widened = replace(program, low=merit.lower - values, high=merit.upper - values)
         return steer(widened, merit, values, box)
+    if merit.restoring:  # There is no objective to be weighed against the violation.
+        program = replace(program, penalties=merit.prices)
+        return program, solve(program)
     before = violation(np.zeros(box.size))
     least = violation(solve(replace(program, penalties=PENALTIES[-1] * merit.prices)).move)
     for penalty in PENALTIES:
