@@ -56,6 +56,13 @@ def test_a_known_pattern_is_extended_from_fewer_probes_than_it_would_take():
     np.testing.assert_allclose(decoded(design, design @ matrix.T, given=known)[0], matrix, 1e-6)
 
 
+def test_a_column_that_the_probes_left_alone_explains_nothing():
+    design = np.random.default_rng(0).standard_normal((20, SIZE))
+    responses = design[:, :1].copy()
+    design[:, 0] *= 1e-17
+    assert not decoded(design, responses)[0].any()
+
+
 def test_a_fit_on_a_pattern_shows_a_missing_entry_in_its_misfit():
     design = np.random.default_rng(0).standard_normal((8, 5))
     responses = design @ np.array([[2.0, 0, 0, -1, 0], [0, 3, 0, 0, 1]]).T

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betainc
 
 from zoro.arrays import Indices, Matrix, Vector
-from zoro.sensing.rows import SPARE
+from zoro.sensing.rows import SPARE, probed
 
 CHANCE = 1e-3  # The probability that any column passes a test by luck.
 GRACE = 8  # Picks in a row that fail the test before the pursuit is given up, at least.
@@ -33,7 +33,7 @@ def shared_columns(design: Matrix, responses: Matrix, floor: Vector) -> Indices:
         values, vectors = np.linalg.eigh(left @ left.T)
         left = vectors * np.sqrt(np.maximum(values, 0))
     picks: list[int] = []
-    atoms, kept, misses = design.copy(), 0, 0
+    atoms, kept, misses = design * probed(design), 0, 0
     lengths = start = np.einsum("ij,ij->j", atoms, atoms)
     while (room := count - len(picks)) > SPARE and misses < max(GRACE, count // 8):
         values, vectors = np.linalg.eigh(left.T @ left)

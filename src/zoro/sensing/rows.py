@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zoro.arrays import Indices, Matrix, Vector
+from zoro.arrays import Indices, Mask, Matrix, Vector
 
 EMPTY = -1
 SPARE = 2  # Probes that a row's entries must leave over, so that its misfit means something.
 MARGIN = 6.0  # An entry's price is 2 log d plus this: chance pays it in under 1 row in 50.
 WEAK = 4.0  # A given entry is dropped if its squared t statistic is lower.
 SETTLED = 1e-3  # The unexplained share below which an entry not worth its price ends a pursuit.
+UNMOVED = 1e-3  # A column of the design this much shorter than most is not decoded.
 _CHUNK = 2**22  # Numbers in the largest array of one group of rows.
 _HEIGHT, _TILE = 512, 2**18  # Rows and correlations at a time, so that they stay in the cache.
 
@@ -37,7 +38,7 @@ def pursue_rows(design: Matrix, responses: Matrix, floor: Vector, given: Indices
     count, size = design.shape
     longest = min(size, count - SPARE, (count + given.shape[1]) // 2)
     lengths = np.linalg.norm(design, axis=0)
-    atoms = (design / np.where(lengths > 0, lengths, 1.0)).astype(np.float32)
+    atoms = (design / np.where(probed(design), lengths, np.inf)).astype(np.float32)
     columns = np.vstack([design.T, np.zeros(count)])  # `EMPTY` picks the zeros.
     price = 2 * np.log(size) + MARGIN
     rows = responses.shape[1]
@@ -68,6 +69,12 @@ def fit_rows(design: Matrix, responses: Matrix, pattern: Indices) -> SparseRows:
         part = slice(start, start + height)
         values[part], misfit[part], _ = _regress(columns, responses[:, part].T, pattern[part], 0.0)
     return SparseRows(pattern, values, misfit)
+
+
+def probed(design: Matrix) -> Mask:
+    """Return the columns that the probes have moved. Any other could feign a huge entry."""
+    lengths = np.linalg.norm(design, axis=0)
+    return lengths > UNMOVED * np.median(lengths)
 
 
 def packed(pattern: Indices) -> Indices:

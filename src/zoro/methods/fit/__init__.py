@@ -10,6 +10,7 @@ class LeastSquares(Method):
 
     name = "least-squares"
     reads_outputs = True
+    checks_itself = True  # A Jacobian at the answer is better evidence than the cost's values.
 
     def search(self, task: Task) -> Asking[Stop]:
         from zoro.methods.fit.search import search  # Its parts would slow `import zoro`.

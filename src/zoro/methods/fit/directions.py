@@ -17,7 +17,6 @@ from zoro.methods.fit.span import SpanFilter
 CORNER = 3.0  # The frequencies below this have about the same power in a smooth direction.
 SLACK = 1e-3  # Decoded rows leave a direction free if they weigh this much less than the others.
 NEAR = 0.02  # A variable within this share of its scale from a bound can move one way only.
-SINGLE = 0.8  # The share of the probes that move one variable, if all are near a bound.
 
 
 def white(count: int, size: int, rng: np.random.Generator) -> Matrix:
@@ -39,10 +38,10 @@ def for_span(count: int, model: JacobianModel, centre: Centre, rng: np.random.Ge
     # No step along a dense direction is feasible in a corner, so variables there go one by one.
     near = np.minimum(centre.x - centre.lower, centre.upper - centre.x) <= NEAR * centre.scale
     unseen = near * model.span.unseen_shares() * rng.uniform(0.5, 1, model.size)
-    singles = np.flatnonzero(rng.random(count) < SINGLE * near.mean())
+    singles = np.flatnonzero(rng.random(count) < near.mean())
     for row, column in zip(singles, np.argsort(-unseen), strict=False):
         if unseen[column] > SLACK:
-            rows[row] = model.size**0.25 * (np.arange(model.size) == column)
+            rows[row] = np.sqrt(model.size) * (np.arange(model.size) == column)
     return rows
 
 
