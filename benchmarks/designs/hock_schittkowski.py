@@ -26,10 +26,11 @@ import zoro
 from benchmarks.markdown import count_cell, print_rows
 from benchmarks.peers import Over
 
-DEVELOPMENT = {6, 7, 27, 39, 46, 71, 78, 100, 106, 113}  # zoro's constants were chosen on these.
+DEVELOPMENT = {6, 7, 27, 39, 46, 68, 71, 78, 100, 106, 113}  # zoro was developed on these.
 BOUNDS_ONLY = {1, 2, 3, 4, 5, 25, 38, 45}
 ABSENT = {58, 82, 94, 110, 115}  # From S2MPJ.
-NAMES = [f"HS{n}" for n in range(1, 120) if n not in DEVELOPMENT | BOUNDS_ONLY | ABSENT]
+SLOW = {88, 89, 90, 91, 92, 105}  # To evaluate: they would take longer than all the rest.
+NAMES = [f"HS{n}" for n in range(1, 120) if n not in DEVELOPMENT | BOUNDS_ONLY | ABSENT | SLOW]
 BUDGET = 3000
 VIOLATION, GAP, IMPROVEMENT = 1e-4, 1e-4, 1e-3
 FEASIBLE = 1e-7  # A point that others are measured against must violate nothing by more.
@@ -58,8 +59,10 @@ class Simulator:
             [rows.reshape(-1, x.size) for rows in (p.aub, p.jcub(x), p.aeq, p.jceq(x))]
         )
 
-    def violation(self, outputs):
-        return np.maximum(outputs, self.lower - outputs).max(initial=0)
+    def violation(self, x, outputs):
+        """Return the largest violation. The bounds count, since a peer may query beyond them."""
+        beyond = np.maximum(self.bounds.lb - x, x - self.bounds.ub)
+        return np.append(np.maximum(outputs, self.lower - outputs), beyond).max(initial=0)
 
     def for_slsqp(self, outputs, jacobian=None):
         def part(kind, rows):
@@ -82,7 +85,7 @@ class Simulator:
             constraints=self.for_slsqp(lambda x: self(x)[1], self.jacobian),
             options={"ftol": 1e-12, "maxiter": 60},
         )
-        return found.fun if self.violation(self(found.x)[1]) <= FEASIBLE else math.inf
+        return found.fun if self.violation(found.x, self(found.x)[1]) <= FEASIBLE else math.inf
 
 
 def with_zoro(query, simulator):
@@ -133,7 +136,7 @@ def attempt(solver, simulator):
             if len(seen) == BUDGET:
                 raise Over
             known[key] = value, outputs = simulator(x)
-            seen.append((value, simulator.violation(outputs)))
+            seen.append((value, simulator.violation(x, outputs)))
         return known[key]
 
     with suppress(Over):
@@ -143,7 +146,7 @@ def attempt(solver, simulator):
         value, outputs = simulator(result.x)
         done.success, done.polished = True, simulator.polish(result.x)
         improvable = done.polished < value - IMPROVEMENT * max(abs(value), 1)
-        done.false = improvable or not simulator.violation(outputs) <= VIOLATION
+        done.false = improvable or not simulator.violation(result.x, outputs) <= VIOLATION
     return done
 
 

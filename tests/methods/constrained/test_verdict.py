@@ -81,3 +81,13 @@ def test_a_constant_objective_asks_only_for_feasibility():
     assert result.success
     assert result.maxcv == 0
     assert minimize(lambda x: (1.0, [-1.0]), [1.0, 2]).status == Status.NO_EFFECT
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_nearby_pole_is_not_taken_for_a_ripple(seed):
+    def simulate(x):
+        return 1 / x[0] - np.log(x[1]), [x.sum() - 0.24]
+
+    result = minimize(simulate, [1.0, 1], bounds=(1e-4, 1e3), rng=seed)
+    assert result.status == Status.CONVERGED
+    assert result.x == pytest.approx([0.2, 0.04], rel=1e-3)

@@ -128,13 +128,14 @@ class NoiseMeter:
     def _find_ripples(self, noise: RowNoise) -> Asking[RowNoise]:
         """Return the noise, raised where two lines leave about the same misfit.
 
-        Shape leaves far more on the longer one. They share no point, so one jump shows on one only.
+        The short one goes on from the end of the long one. One jump then shows on one of them only,
+        and shape leaves far more on the long one, even that of a pole near the centre.
         """
         least = np.maximum(10 * noise.deviations, ROUNDOFF * np.abs(self.centre))
-        short = yield from self._misfit(RIPPLES[0], centred=False)
+        short = yield from self._misfit(RIPPLES[0], RIPPLES[1] / RIPPLES[0] + POSITIONS)
         if not np.any(rough := np.isfinite(short) & (short > least)):
             return noise
-        long = yield from self._misfit(RIPPLES[1], centred=False)
+        long = yield from self._misfit(RIPPLES[1], POSITIONS)
         rough &= (long < EQUAL * short) & (short < EQUAL * long)
         deviations = np.where(rough, np.maximum(short, long), noise.deviations)
         return replace(noise, deviations=deviations, rippled=bool(rough.any()))
@@ -181,16 +182,19 @@ class NoiseMeter:
             self._direction = one_point(space, x, -WIDE * self._direction) / WIDE
         return positions[worked], answers[worked] - self.centre
 
-    def _misfit(self, length: float, centred: bool = True) -> Asking[Vector]:
-        """Return the deviation from a cubic along a line: inf for a row that is flat on it."""
-        positions, changes = yield from self._line(length, POSITIONS)
+    def _misfit(self, length: float, places: Vector | None = None) -> Asking[Vector]:
+        """Return the deviation from a cubic along a line: inf for a row that is flat on it.
+
+        Without other `places`, the points are the centre and the usual positions.
+        """
+        positions, changes = yield from self._line(length, POSITIONS if places is None else places)
         if positions.size < 5:
             return np.full(self.centre.size, np.inf)
         flat = (changes[0] == 0) | (
             np.sum(np.diff(np.sort(changes, axis=0), axis=0) == 0, axis=0) > 2
         )
-        if centred:
+        if places is None:
             positions, changes = np.append(0, positions), np.vstack([0 * self.centre, changes])
-        powers = np.vander(positions, 4)
+        powers = np.vander(positions - positions[0], 4)
         left = changes - powers @ np.linalg.lstsq(powers, changes, rcond=None)[0]
         return np.where(flat, np.inf, np.hypot.reduce(left, axis=0) / np.sqrt(positions.size - 4))
