@@ -79,3 +79,20 @@ def test_an_explicit_constraint_without_a_value_in_a_region():
     outside = minimize(np.sum, [-1.0, 4], roots)
     assert outside.status == Status.FAILED
     assert "constraints has no finite value" in outside.message
+
+
+def test_the_rounding_of_large_values_far_away_is_not_the_noise_here():
+    result = BALL.solve(
+        lambda values, x: np.array([float(f"{value:.5g}") for value in values]), bounds=(-1e4, 1e4)
+    )
+    assert result.success
+    assert max(BALL.errors(result.x)) < 1e-4
+
+
+def test_rounded_values_in_a_range_that_is_as_wide_as_it_looks():
+    def simulate(x):
+        return np.round(np.sum((x / 2e5 - 2) ** 2), 4), [np.round(x @ x / 4e10 - 3, 4)]
+
+    result = minimize(simulate, np.zeros(3), bounds=(0, 1e6))
+    assert result.success
+    assert result.x == pytest.approx(2e5, rel=0.02)

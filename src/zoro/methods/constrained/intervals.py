@@ -11,6 +11,7 @@ WIDEST = 0.25  # The longest interval, in units.
 PRECISE = 1e-11  # Noise below this, beside the slopes, is about that of double precision.
 COARSE = 1e-5  # With more noise than this, forward differences are too poor to start with.
 CONTRAST = 100.0  # The least ratio of effect to noise that an interval should have.
+GENEROUS = 30.0  # A range this many times x0, and 1, is no guide. Short units do the less harm.
 WRONG = 30.0  # An interval that has to change by this factor shows that the unit was wrong.
 
 
@@ -21,6 +22,8 @@ class Intervals:
         with np.errstate(over="ignore"):
             self._width = space.upper - space.lower
         self.unit: Vector = np.minimum(space.scale, self._width)
+        if not space.scale_given:
+            self.unit = np.minimum(self.unit, GENEROUS * np.maximum(np.abs(space.x0), 1.0))
         self.set_precision(EPS)
 
     def set_precision(self, precision: float) -> None:

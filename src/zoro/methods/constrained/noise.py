@@ -11,13 +11,21 @@ import numpy as np
 from zoro.arrays import Mask, Matrix, Vector
 from zoro.methods.base import Asking
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import EPS, ROUNDOFF, one_point, reachable, shortest
+from zoro.methods.constrained.stencil import (
+    EPS,
+    ROUNDOFF,
+    TINY,
+    misfit,
+    one_point,
+    reachable,
+    shortest,
+)
 from zoro.sensing.probes import Probes
 
 # Uneven positions on a line, so that rounding errors cannot be in step with them.
 POSITIONS = np.array([0.13, 0.3403, 0.2377, 0.5219, 0.6793, 0.8611, 1.0])
 SHORT = 1e-6  # The first line's length, in units.
-LONGER = (1e-4, 3e-3, 0.1)  # For rows that are flat on it.
+LONGER = (1e-4, 3e-3, 0.1, 3.0, 100.0, 3e3)  # For rows that are flat on it.
 SHORTER = (1e-9, 1e-12, 1e-15, 1e-18)  # For rows whose shape may show on it.
 RIPPLES = (2e-3, 2e-2)  # Two lines that leave the same misfit show a ripple, or small jumps.
 EQUAL = 5.0  # Misfits within this ratio are the same, as far as seven points can tell.
@@ -26,6 +34,7 @@ ASTRAY = 0.2  # Slopes on a short and a longer line that differ by this share su
 STRAIGHT = 1e-5  # A row whose first two slopes agree within this share is taken to be exact.
 SMOOTH = 1e-2  # So is one whose third slope is as expected, within this share of their difference.
 BENT = 5e-4  # Slopes that differ by this share change wholly within a thousandth of a unit.
+COARSEST = 3e-4  # The relative error of three digits.
 WIDE = 0.1  # The move, in units, whose effect is compared with the noise.
 REPEATS = 5  # Further queries at one point, which give random noise to within a third.
 
@@ -72,10 +81,9 @@ class NoiseMeter:
                 share = (POSITIONS[-1] - positions[0]) / (positions[1] - positions[0])
                 miss = np.abs(third - first - share * (second - first))
                 exact |= curved & (miss <= SMOOTH * np.abs(second - first))
-        self.curved = 2 * np.sum(np.abs(second - first) > BENT * np.abs(first) + allowed) > np.sum(
-            ~flat
-        )
-        if not (exact | flat).all():
+        bent = np.abs(second - first) > BENT * np.abs(first) + allowed
+        self.curved = bool(2 * bent.sum() > np.sum(~flat))
+        if flat[0] or not (exact | flat).all():
             return (yield from self.measure())
         noise = RowNoise(np.zeros(first.size))
         for change in (yield from self._line(RIPPLES[0], POSITIONS[-1:]))[1]:
@@ -92,20 +100,21 @@ class NoiseMeter:
         scatter = yield from self._scatter(repeats)
         if scatter[0] > 0:  # The intervals will be so wide that other rows' rounding is no matter.
             return RowNoise(scatter, random=True)
-        misfit = yield from self._misfit(SHORT)
-        suspect = np.isfinite(misfit) & (misfit > ROUNDOFF * np.abs(self.centre)) & (scatter == 0)
+        left = yield from self._misfit(SHORT)
+        suspect = np.isfinite(left) & (left > ROUNDOFF * np.abs(self.centre)) & (scatter == 0)
         for length in SHORTER:
             if not suspect.any():
                 break
             finer = yield from self._misfit(length)
-            suspect &= finer < misfit / 10
-            misfit = np.where(suspect, finer, misfit)
-            suspect &= misfit > ROUNDOFF * np.abs(self.centre)
+            suspect &= finer < left / 10
+            left = np.where(suspect, finer, left)
+            suspect &= left > ROUNDOFF * np.abs(self.centre)
         for length in LONGER:
-            flat = np.isinf(misfit)
+            # A constraint may well be constant. An objective's units are rather far too small.
+            flat = np.isinf(left) & (length <= WIDE or np.isinf(left[0]))
             if flat.any() and (yield from self._line(length, POSITIONS[:1]))[1][:, flat].any():
-                misfit = np.where(flat, (yield from self._misfit(length)), misfit)
-        noise = RowNoise(np.maximum(np.nan_to_num(misfit, posinf=0), scatter), bool(scatter.any()))
+                left = np.where(flat, (yield from self._misfit(length)), left)
+        noise = RowNoise(np.maximum(np.nan_to_num(left, posinf=0), scatter), bool(scatter.any()))
         noise = yield from self._find_ripples(noise)
         if before is None or not before.rippled:
             return noise
@@ -131,11 +140,18 @@ class NoiseMeter:
         The short one goes on from the end of the long one. One jump then shows on one of them only,
         and shape leaves far more on the long one, even that of a pole near the centre.
         """
-        least = np.maximum(10 * noise.deviations, ROUNDOFF * np.abs(self.centre))
-        short = yield from self._misfit(RIPPLES[0], RIPPLES[1] / RIPPLES[0] + POSITIONS)
+        places, changes = yield from self._line(RIPPLES[0], RIPPLES[1] / RIPPLES[0] + POSITIONS)
+        short, level = misfit(places, changes), np.abs(self.centre + changes).max(axis=0, initial=0)
+        # Larger values have larger rounding errors, which say nothing of those at the centre.
+        relative = np.clip(
+            noise.deviations / np.maximum(np.abs(self.centre), noise.deviations + TINY),
+            ROUNDOFF,
+            COARSEST,
+        )
+        least = np.maximum(EQUAL * 2 * noise.deviations, EQUAL * relative * level)
         if not np.any(rough := np.isfinite(short) & (short > least)):
             return noise
-        long = yield from self._misfit(RIPPLES[1], POSITIONS)
+        long = misfit(*(yield from self._line(RIPPLES[1], POSITIONS)))
         rough &= (long < EQUAL * short) & (short < EQUAL * long)
         deviations = np.where(rough, np.maximum(short, long), noise.deviations)
         return replace(noise, deviations=deviations, rippled=bool(rough.any()))
@@ -182,19 +198,8 @@ class NoiseMeter:
             self._direction = one_point(space, x, -WIDE * self._direction) / WIDE
         return positions[worked], answers[worked] - self.centre
 
-    def _misfit(self, length: float, places: Vector | None = None) -> Asking[Vector]:
-        """Return the deviation from a cubic along a line: inf for a row that is flat on it.
-
-        Without other `places`, the points are the centre and the usual positions.
-        """
-        positions, changes = yield from self._line(length, POSITIONS if places is None else places)
-        if positions.size < 5:
-            return np.full(self.centre.size, np.inf)
-        flat = (changes[0] == 0) | (
-            np.sum(np.diff(np.sort(changes, axis=0), axis=0) == 0, axis=0) > 2
-        )
-        if places is None:
-            positions, changes = np.append(0, positions), np.vstack([0 * self.centre, changes])
-        powers = np.vander(positions - positions[0], 4)
-        left = changes - powers @ np.linalg.lstsq(powers, changes, rcond=None)[0]
-        return np.where(flat, np.inf, np.hypot.reduce(left, axis=0) / np.sqrt(positions.size - 4))
+    def _misfit(self, length: float) -> Asking[Vector]:
+        """Return the misfit on a line that starts at the centre."""
+        positions, changes = yield from self._line(length, POSITIONS)
+        found = misfit(np.append(0, positions), np.vstack([np.zeros(self.centre.size), changes]))
+        return np.where(changes[:1].any(axis=0), found, np.inf)

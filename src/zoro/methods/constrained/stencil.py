@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Matrix, Vector
 from zoro.space import Space
 
 EPS = float(np.finfo(np.float64).eps)
@@ -44,3 +44,13 @@ def parabola(near: Any, near_change: Any, far: Any, far_change: Any) -> tuple[An
     with np.errstate(all="ignore"):
         curvature = 2 * (far_change / far - near_change / near) / (far - near)
         return near_change / near - curvature * near / 2, curvature
+
+
+def misfit(positions: Vector, values: Matrix) -> Vector:
+    """Return each column's deviation from a cubic: inf if its values are few, or mostly equal."""
+    if positions.size < 6:
+        return np.full(values.shape[1], np.inf)
+    powers = np.vander(positions - positions[0], 4)
+    left = values - powers @ np.linalg.lstsq(powers, values, rcond=None)[0]
+    flat = np.sum(np.diff(np.sort(values, axis=0), axis=0) == 0, axis=0) > 2
+    return np.where(flat, np.inf, np.hypot.reduce(left, axis=0) / np.sqrt(positions.size - 4))

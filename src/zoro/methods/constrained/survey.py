@@ -25,7 +25,7 @@ THIRD = 0.4  # The third point's offset, as a share of the interval.
 MISS = 8.0  # Deviations of the noise by which it may miss, as those are known only roughly.
 SLACK = 1e-5  # A miss below this share of the effect is no matter.
 GROSS = 5.0  # Only a miss this many times what is allowed can tell a kink.
-FARTHEST = 1e3  # The longest interval, in units, while nothing shows. It may also be as long as 1.
+FARTHEST = 1e3  # The longest interval, in units, while nothing shows. Or 1, or the scale.
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Surveyor:
         least, first = shortest(space, self._point.x)[columns], intervals[columns]
         room = (space.upper / 3 - space.lower / 3)[columns]
         widest = np.minimum(WIDEST * unit[columns], room)
-        farthest = np.minimum(np.maximum(FARTHEST * unit[columns], 1.0), room)
+        farthest = np.minimum(np.maximum(FARTHEST * unit, space.scale.clip(1.0))[columns], room)
         current = np.minimum(np.maximum(first, least), room)
         slopes, curvatures = np.zeros((size, self._rows.queried)), np.zeros(size)
         rough, silent = np.zeros((2, size), bool)

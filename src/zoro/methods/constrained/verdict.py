@@ -140,7 +140,10 @@ class Examiner:
         for _ in range(2):  # One probe may fail, or the slopes may cancel in it.
             found = found or (yield from watch(state, state.progress))
         # A unit may be far too small, as that of a variable that starts at 1e-12.
-        for reach in (RADII[1] * unit, RADII[0] * np.maximum(unit, 1)):
+        for reach in (
+            RADII[1] * unit,
+            RADII[0] * np.maximum(unit, state.rows.space.scale.clip(1.0)),
+        ):
             if not found and (found := (yield from state.sensor.look_afar(reach, threshold))):
                 state.adopt()
         if found:
