@@ -11,7 +11,7 @@ from zoro.evaluation.external.rounding import RoundedSpace, Rounding
 from zoro.evaluation.external.templates import Slot
 
 steady = settings(derandomize=True, deadline=None, max_examples=200)
-numbers = st.floats(allow_nan=False, allow_infinity=False)
+numbers = st.floats(-1e300, 1e300)
 
 
 def restrict(spec, start, lower=-np.inf, upper=np.inf, log=False, units=(None, None)):

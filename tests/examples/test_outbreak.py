@@ -29,7 +29,8 @@ def test_the_readmes_command_ends_by_itself_at_the_fit_of_scipy(tmp_path):
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.db"))
     lines = (EXAMPLE / "README.md").read_text().splitlines()
     words = shlex.split(next(line for line in lines if line.startswith("zoro run")))
-    words = [sys.executable if word == "python" else word for word in words[2:]]
+    python = words.index("python")
+    words = [*words[2:python], sys.executable, "-S", *words[python + 1 :]]  # It starts sooner.
     start, *bounds = np.loadtxt(
         EXAMPLE / "params.csv", delimiter=",", skiprows=2, usecols=(1, 2, 3)
     ).T
