@@ -1,140 +1,121 @@
 """Descend on sketches of a dense gradient: its projections on a few random directions.
 
 Where the Hessian has effective rank r, a sketch from about r probes gives as long a step as the
-whole gradient would, whatever d is. Narrow probes see the slope at x. Wide pairs see that of a
-smoothed f, across plateaus and jumps. Each kind is used while it gains more for a query.
+whole gradient would, whatever d is. Where plateaus or jumps hold these steps up, an evolution
+strategy does better. Each is used while it gains more for a query.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.descent.directions import OrthogonalRows
+from zoro.methods.auto.descent.evolution import Evolution
 from zoro.methods.auto.descent.subspace import Subspace
-from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
+from zoro.methods.auto.discovery.group_test import GroupTest
 from zoro.methods.auto.discovery.structure import Spread
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.sensing.probes import Probes
 
-ROWS = 8  # Narrow probes in a sketch. The subspace joins sketches, so that few will do.
-PAIRS = 4  # Wide pairs in one.
-BIAS = 0.02  # The share of a narrow probe's change that the curvature may cause,
+ROWS = 6  # Probes in a sketch. The subspace joins sketches, so that few will do.
+BIAS = 0.02  # The share of a probe's change that the curvature may cause,
 NARROW = 1e-3  # at up to this share of the scale. Shorter probes would risk a hidden noise.
 ONE_SIDED = 10.0  # The ratio of a probe's change to the noise from which it needs no opposite.
-WIDE = 0.1  # Of the scale: the first radius of wide pairs,
-PLATEAU = 0.25  # and that on a plateau.
-NARROWER = 0.7  # The factor on that radius after a wide sketch has gained nothing.
-RESERVE = 0.15  # Wide sketches are first tried when narrow ones have slowed to this share.
-MEMORY = 1 / 3  # The weight of a kind's earlier sketches in its rate.
+PAIRED = 3.0  # A pair cancels the curvature, and can be so many times as wide.
+WIDE = 0.05  # Of the scale: the first step along a sketch, and the evolution's first radius.
+PLATEAU = 0.07  # That radius on a plateau.
+GENERATIONS = 2  # In each turn of the evolution.
+RESERVE = 0.15  # It gets its first turn when the sketches have slowed to this share.
+SMOOTH_RESERVE = 0.005  # The same where the values are exact, and jumps unlikely.
+MEMORY = 1 / 3  # The weight of the earlier turns in a rate.
 STALL = 2e-3  # The share of the gain that the last quarter of the queries must have added,
+FEWEST = 15  # or so many sketches' if they are more.
 CONCENTRATED_STALL = 0.02  # The same share where sensing the few large slopes is the alternative.
-FEWEST = 6  # or so many sketches' if they are more.
-MOST_GRADIENTS = 5  # After so many gradients' worth of queries, a model is worth its start.
-PINNED = 0.4  # With this share of the variables at a bound, an active set saves more.
+MOST_GRADIENTS = 10  # After so many gradients' worth of queries, a model is worth its start.
+PINNED = 0.4  # Once this share of the variables has run into bounds, an active set saves more.
 
 
 class SketchDescent:
     """Descends until the gains have all but ceased, or a model or an active set would do better."""
 
     def __init__(self, state: State, test: GroupTest, spread: Spread) -> None:
-        self._state, self._test = state, test
-        self._plateau = plateau = spread is Spread.PLATEAU
-        self._stall = CONCENTRATED_STALL if spread is Spread.CONCENTRATED else STALL
+        self._state, self._test, self._spread = state, test, spread
         self._rows = OrthogonalRows(state.x.size, state.rng)
-        self._subspace = Subspace(state, min(WIDE / 2, test.distance))
+        self._subspace = Subspace(state, min(WIDE, test.distance))
         self._slope, self._bend = test.slope, max(test.even, state.sigma) / test.radius**2
-        self._wide_radius = PLATEAU if plateau else WIDE
-        self._narrow_count, self._window = 0, FEWEST * max(ROWS, state.task.batch_size)
+        self._start, self._inside, self._count = state.queries, ~state.pinned, 0
+        self._window = FEWEST * max(ROWS, state.task.batch_size)
 
     def run(self, calibration: Calibration) -> Asking[None]:
         """Make the descent."""
-        state = self._state
-        start, x, value = state.queries, state.x, state.value
-        if self._plateau:
-            wide = yield from self._cycle(self._wide)
-            narrow = max(wide / 2, state.sigma)
-        else:
+        state, x, value = self._state, self._state.x, self._state.value
+        sketching, evolving, radius = 0.0, math.ulp(0), PLATEAU
+        if self._spread is not Spread.PLATEAU:
             yield from self._subspace.extend(*self._test.sketch())
-            narrow = (value - state.value) / ROWS
-            wide = RESERVE * narrow
-        while not self._is_spent(start):
+            sketching = (value - state.value) / ROWS
+            evolving, radius = (RESERVE if state.noise.real else SMOOTH_RESERVE) * sketching, min(WIDE, self._subspace.length)
+        evolution = Evolution(state, radius)
+        while not self._is_spent():
             yield from calibration.refresh()
-            if wide >= narrow:
-                wide = MEMORY * wide + (1 - MEMORY) * (yield from self._cycle(self._wide))
+            before, then = state.value, state.queries
+            evolves = evolving > sketching
+            yield from self._evolve(evolution) if evolves else self._sketch()
+            rate = (1 - MEMORY) * max(before - state.value, 0.0) / (state.queries - then)
+            if evolves:
+                evolving = MEMORY * evolving + rate
+                sketching = sketching or RESERVE * evolving
             else:
-                narrow = MEMORY * narrow + (1 - MEMORY) * (yield from self._cycle(self._narrow))
-        if state.queries - start <= self._window and not self._plateau:
+                sketching = MEMORY * sketching + rate
+        if state.queries - self._start <= self._window and self._spread is not Spread.PLATEAU:
             state.move(x, value)  # Bounds bind from the start. The true gradient finds which.
 
-    def _is_spent(self, start: int) -> bool:
-        state = self._state
-        spent, window = state.queries - start, self._window
-        recent = state.gain_since(state.queries - max(spent // 4, window))
-        least = max(self._stall * state.gain_since(start), state.tolerance, ONE_SIDED * state.sigma)
-        lasted = spent > window and (recent < least or spent > MOST_GRADIENTS * state.x.size)
-        return lasted or state.pinned.mean() > PINNED
+    def _is_spent(self) -> bool:
+        state, spent = self._state, self._state.queries - self._start
+        recent = state.gain_since(state.queries - max(spent // 4, self._window))
+        share = CONCENTRATED_STALL if self._spread is Spread.CONCENTRATED else STALL
+        least = max(share * state.gain_since(self._start), state.tolerance, ONE_SIDED * state.sigma)
+        lasted = spent > self._window and (recent < least or spent > MOST_GRADIENTS * state.x.size)
+        return lasted or np.mean(state.pinned & self._inside) > PINNED
 
-    def _cycle(self, sketch: Callable[[], Asking[None]]) -> Asking[float]:
-        """Follow one sketch, and descend in the subspace. Return the gain for each query."""
-        state, value, then = self._state, self._state.value, self._state.queries
-        yield from sketch()
-        yield from self._subspace.descend(ROWS + 2, value, thrift=1.0)
-        return max(value - state.value, 0.0) / (state.queries - then)
+    def _evolve(self, evolution: Evolution) -> Asking[None]:
+        x = self._state.x
+        for _ in range(GENERATIONS):
+            yield from evolution.advance()
+        if self._state.x is not x:
+            self._subspace.clear()
 
-    def _narrow(self) -> Asking[None]:
-        state, least = self._state, math.sqrt(self._state.sigma / self._bend)
-        radius = max(least, min(BIAS * self._slope / self._bend, NARROW))
-        paired = self._slope * radius < ONE_SIDED * state.sigma
-        steps = (min(3 * radius, WIDE) if paired else radius) * state.reach
-        self._narrow_count += 1
-        if self._narrow_count % 2 == 0:  # The slopes at a bound stay large, and drown the others.
+    def _sketch(self) -> Asking[None]:
+        """Sketch the gradient, and descend in the subspace to which that is added."""
+        state, value, sigma = self._state, self._state.value, self._state.sigma
+        radius = max(math.sqrt(sigma / self._bend), min(BIAS * self._slope / self._bend, NARROW))
+        paired = self._slope * radius < ONE_SIDED * sigma
+        radius = min(PAIRED * radius, WIDE) if paired else radius
+        steps, self._count = radius * state.reach, self._count + 1
+        if self._count % 2 == 0:  # The slopes at a bound stay large, and drown the others.
             steps[state.pinned] = 0
-        probes, values = yield from self._probe(steps, ROWS, paired)
-        changes = np.nan_to_num(values[::2] - values[1::2] if paired else values - state.value)
-        direction, whole = self._combine(probes, changes)
-        self._slope = (
-            math.hypot(*changes) / math.sqrt(changes.size) / (6 * radius if paired else radius)
-        )
-        yield from self._subspace.extend(direction, -float(changes @ changes) if whole else None)
+        direction, changes = yield from self._project(steps, paired)
+        self._slope = math.hypot(*changes) / math.sqrt(changes.size) / (radius * (1 + paired))
+        outward = np.where(direction < 0, state.x <= state.space.lower, state.x >= state.space.upper)
+        slope = None if direction[outward].any() else -float(changes @ changes)
+        direction[outward] = 0
+        yield from self._subspace.extend(direction, slope)
+        yield from self._subspace.descend(ROWS + 2, value, thrift=1.0)
 
-    def _wide(self) -> Asking[None]:
-        """Follow a wide sketch, or move to its lowest probe, as an evolution strategy would."""
-        state, subspace, value = self._state, self._subspace, self._state.value
-        probes, values = yield from self._probe(self._wide_radius * state.reach, PAIRS, paired=True)
-        direction, _ = self._combine(probes, np.nan_to_num(values[::2] - values[1::2]))
-        length, subspace.length = subspace.length, max(subspace.length, self._wide_radius / 2)
-        yield from subspace.extend(direction, None)
-        if (lowest := np.fmin.reduce(values)) < state.value - SEEN * state.sigma:
-            state.move(probes.build(int(np.nanargmin(values))), lowest)
-            subspace.clear()
-        elif state.value >= value:
-            self._wide_radius, subspace.length = NARROWER * self._wide_radius, length
-
-    def _probe(self, steps: Vector, rows: int, paired: bool) -> Asking[tuple[Probes, Vector]]:
+    def _project(self, steps: Vector, paired: bool) -> Asking[tuple[Vector, Vector]]:
+        """Return −Σ change · move over some probes, and the changes. The slope along it is −Σ change²."""
         state, x, sides = self._state, self._state.x, 1 + paired
-        numbers = self._rows.draw(max(rows, state.task.batch_size // sides))
+        numbers = self._rows.draw(max(ROWS, state.task.batch_size // sides))
 
         def build(i: int) -> Vector:
             move = steps * self._rows.row(numbers[i // sides])
             return (x - move if i % sides else x + move).clip(state.space.lower, state.space.upper)
 
-        probes = Probes(sides * len(numbers), build)
-        return probes, (yield from state.ask(probes))
-
-    def _combine(self, probes: Probes, changes: Vector) -> tuple[Vector, bool]:
-        """Return −Σ change · move, and whether no entry had to be dropped at a bound."""
-        x, space, paired = self._state.x, self._state.space, probes.count > changes.size
+        values = yield from state.ask(Probes(sides * len(numbers), build))
+        changes = np.nan_to_num(values[::2] - values[1::2] if paired else values - state.value)
         direction = np.zeros(x.size)
         for row, change in enumerate(changes):
-            ends = (
-                (probes.build(2 * row), probes.build(2 * row + 1))
-                if paired
-                else (probes.build(row), x)
-            )
-            direction -= change * (ends[0] - ends[1])
-        outward = np.where(direction < 0, x <= space.lower, x >= space.upper)
-        return np.where(outward, 0.0, direction), not direction[outward].any()
+            direction -= change * (build(sides * row) - (build(2 * row + 1) if paired else x))
+        return direction, changes

@@ -70,7 +70,11 @@ class Subspace:
         if not size > 0:
             return
         if self._is_spent():
+            way = state.x - self._origin
             self.clear()
+            if slope is not None and way.any():  # The way so far is kept, as momentum.
+                yield from self.extend(way, None)
+                slope = None
         self._inner.noise, self._inner.noise_unit = state.noise, state.noise_unit
         self._inner.revalue(state.value)
         self._directions = np.vstack([self._directions, direction / size])
