@@ -158,7 +158,7 @@ def _next_step(poll: Poll, window: Window, shortest: float, room: float) -> floa
         return 0.0
     if math.isnan(effect):
         room = step
-        wanted = step / LEAP if poll.weak == 0 else step
+        wanted = step / LEAP**2 if poll.weak == 0 else step
     else:
         linear, bend = poll.parabola()
         order = 1 if abs(linear) > 3 * abs(bend) + window.noise else 2

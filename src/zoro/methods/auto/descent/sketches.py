@@ -52,11 +52,16 @@ class SketchDescent:
     def run(self, calibration: Calibration) -> Asking[None]:
         """Make the descent."""
         state, x, value = self._state, self._state.x, self._state.value
-        sketching, evolving, radius = 0.0, math.ulp(0), PLATEAU
-        if self._spread is not Spread.PLATEAU:
+        sketching, evolving, radius = 0.0, math.ulp(0), min(WIDE, self._test.distance)
+        if self._spread is Spread.PLATEAU:
+            radius = PLATEAU
+        elif not self._may_jump():
             yield from self._subspace.extend(*self._test.sketch())
             sketching = (value - state.value) / ROWS
-            evolving, radius = (RESERVE if state.noise.real else SMOOTH_RESERVE) * sketching, min(WIDE, self._subspace.length)
+            evolving, radius = (
+                (RESERVE if state.noise.real else SMOOTH_RESERVE) * sketching,
+                min(WIDE, self._subspace.length),
+            )
         evolution = Evolution(state, radius)
         while not self._is_spent():
             yield from calibration.refresh()
@@ -71,6 +76,13 @@ class SketchDescent:
                 sketching = MEMORY * sketching + rate
         if state.queries - self._start <= self._window and self._spread is not Spread.PLATEAU:
             state.move(x, value)  # Bounds bind from the start. The true gradient finds which.
+
+    def _may_jump(self) -> bool:
+        """Return whether to start wide: a solver inside f shows, and no few slopes dominate.
+
+        Narrow probes lead into the nearest trap of such an f, which is hard to leave again.
+        """
+        return self._state.noise.real and self._spread is Spread.EVEN
 
     def _is_spent(self) -> bool:
         state, spent = self._state, self._state.queries - self._start
@@ -98,7 +110,9 @@ class SketchDescent:
             steps[state.pinned] = 0
         direction, changes = yield from self._project(steps, paired)
         self._slope = math.hypot(*changes) / math.sqrt(changes.size) / (radius * (1 + paired))
-        outward = np.where(direction < 0, state.x <= state.space.lower, state.x >= state.space.upper)
+        outward = np.where(
+            direction < 0, state.x <= state.space.lower, state.x >= state.space.upper
+        )
         slope = None if direction[outward].any() else -float(changes @ changes)
         direction[outward] = 0
         yield from self._subspace.extend(direction, slope)

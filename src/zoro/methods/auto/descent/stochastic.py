@@ -1,7 +1,8 @@
 """Descend under noise so loud that no slope, and no single step's gain, is significant.
 
 Each pair of opposite probes gives a parabola, and x moves to its vertex without a test: the errors
-of many such steps cancel, and their gains add up. This is SPSA with a measured step.
+of many such steps cancel, and their gains add up. This is SPSA with a measured step. Near the
+minimum the mean of the iterates is far better than any of them (Polyak and Juditsky, 1992).
 """
 
 import math
@@ -21,12 +22,14 @@ from zoro.sensing.probes import Probes, at_points
 RISE = (
     4.0  # Of f at the probes, in standard deviations, at first. The steps' errors cost its inverse.
 )
-SLOW = 5.0  # After a pass that gains fewer standard deviations, the rise is doubled.
+SLOW = 10.0  # After a pass that gains fewer standard deviations, the iterates are averaged.
 GROWTH = 1.5  # The most by which the radius grows at once.
 FARTHEST = 1.5  # Radii that a step may go.
+RELAX = 1.0
 STEPS = 6  # Between two values of f at the iterate.
 MEMORY = 0.9  # Of the mean rise, for each pair.
 WILD = 5.0  # The most by which one pair's rise may exceed the mean.
+WIDER = 1.5  # The factor on the rise after such a pass.
 STALLS = 2  # Passes without a gain that end the descent.
 PASS = 100  # The most pairs in a pass, unless the run is much older.
 PINNED = 0.4  # With this share of the variables at a bound, an active set saves more.
@@ -38,6 +41,8 @@ class StochasticDescent:
     def __init__(self, state: State, test: GroupTest) -> None:
         self._state, self._rows, self._rise = state, OrthogonalRows(state.x.size, state.rng), RISE
         self._bend = max(test.even, state.sigma) / test.radius**2  # The mean rise at a radius of 1.
+        self._x, self._value = state.x, state.value  # Of the walk, whose mean the state follows.
+        self._weight = 1.0  # Of the walk's latest point in that mean.
         wanted = math.sqrt(RISE * state.sigma / self._bend)
         self._radius = min(wanted, test.radius, WIDEST / math.sqrt(state.x.size))
 
@@ -53,18 +58,26 @@ class StochasticDescent:
             if (values := (yield from state.run(repeats(state.x, ENOUGH)))).size:
                 state.move(state.x, robust_mean(values)[0])
             stalls += before - state.value < max(state.sigma, state.tolerance)
-            self._rise *= 2 if before - state.value < SLOW * state.sigma else 1
+            if before - state.value < SLOW * state.sigma:
+                self._rise *= WIDER
+                self._weight = min(self._weight, STEPS / min(state.x.size, PASS)) / 2
 
     def _advance(self) -> Asking[None]:
         """Make a few steps, and keep them unless f has clearly risen."""
-        state, x, value = self._state, self._state.x, self._state.value
+        state, x, value = self._state, self._x, self._value
         pairs = max(state.task.batch_size // 2, 1)
         for _ in range(-(-STEPS // pairs)):
             x, value = yield from self._step(x, value, pairs)
-        (found,) = yield from state.ask(at_points([x]))
+        mean = state.x + self._weight * (x - state.x)
+        values = yield from state.ask(at_points([x] if self._weight == 1 else [x, mean]))
         error = 2 * state.sigma
-        if found < state.value + 2 * error:
-            state.move(x, (found + min(max(value, found - error), found + error)) / 2)
+        if values[0] < self._value + 2 * error:
+            self._x = x
+            self._value = (values[0] + min(max(value, values[0] - error), values[0] + error)) / 2
+            if self._weight == 1:
+                state.move(x, self._value)
+            elif abs(values[1] - state.value) < 2 * error or values[1] < state.value:
+                state.move(mean, (state.value + values[1]) / 2)
         else:
             self._bend *= 2
         self._radius = min(math.sqrt(self._rise * state.sigma / self._bend), GROWTH * self._radius)
@@ -89,7 +102,9 @@ class StochasticDescent:
                 state.sigma,
             )
             self._bend = mean / self._radius**2
-            length = min(max(-odd / (2 * max(mean, even - 2 * state.sigma)), -FARTHEST), FARTHEST)
+            length = min(
+                max(-RELAX * odd / (2 * max(mean, even - 2 * state.sigma)), -FARTHEST), FARTHEST
+            )
             end, value = (
                 moved(end, number, length),
                 value + length * (odd + length * min(even, mean)),
