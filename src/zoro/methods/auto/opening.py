@@ -1,5 +1,7 @@
 """The first descent on a dense problem, which moves long before a model could."""
 
+import numpy as np
+
 from zoro.methods.auto.active_set import MOST_MODELLED
 from zoro.methods.auto.calibration import Calibration
 from zoro.methods.auto.descent.gradients import descend_on_gradients
@@ -25,6 +27,8 @@ def descend_if_dense(state: State, test: GroupTest, calibration: Calibration) ->
         return Slopes.none()
     if state.noise.random and test.gain < LOUD * state.sigma:
         yield from StochasticDescent(state, test).run(calibration)
+        return Slopes.none()
+    if not np.array_equal(state.x, state.space.x0):  # The quick gains have been had before.
         return Slopes.none()
     coupled, test = yield from is_coupled(state, test)
     if test.failed:

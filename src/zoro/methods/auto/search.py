@@ -44,7 +44,9 @@ class OuterLoop:
             self._screening.effect = True
             return True
         test = yield from widen_test(state, self._active_set.inactive, BLIND)
-        if slopes := (yield from descend_if_dense(state, test, self._calibration)):
+        slopes = yield from descend_if_dense(state, test, self._calibration)
+        self._active_set.reset()
+        if slopes:
             return (yield from self._screening.accept(slopes))
         if state.x is start:
             return (yield from self._screening.search(test))

@@ -170,8 +170,9 @@ class FinalCheck:
             change, step = poll.lowest
             if change < -self._window.noise and not space.regularized:
                 found.append((poll.point(base, step), base.value + change))
-        if self._claim.noise.random and self._claim.gain < self._window.low:
-            found.append((self._claim.earlier[0], -math.inf))  # The start may have been better.
+        if self._claim.noise.random:  # One wild value must not rule out Newton's step, or x0.
+            unsure = self._claim.earlier[: self._claim.gain < self._window.low]
+            found += [(x, -math.inf) for x in [path(1.0), *unsure]]
         for x, value in sorted(found, key=lambda pair: self._merit(*pair))[:3]:
             if self._claim.noise.random and self._is_worthwhile(x, value):
                 values = yield from repeats(x, CONFIRMATIONS)

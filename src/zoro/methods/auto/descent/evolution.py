@@ -14,9 +14,7 @@ from zoro.methods.base import Asking
 from zoro.sensing.probes import Probes, at_points
 
 POPULATION = 12
-STRIDE = (
-    2.0  # The centre's step over the probes' weighted mean: probes closer than the step tell more.
-)
+STRIDE = 2.0  # The centre's step over the probes' weighted mean: closer probes tell more.
 PATIENCE = 6  # Generations without a new best point, after which the centre returns to it,
 NARROWER = 0.7  # and the radius falls by this factor.
 

@@ -27,6 +27,8 @@ class Geometry:
             # In the metric, a gradient's variance is the gain that knowing it would bring.
             metric, shape = model.metric.matrix[block], model.metric.shape[block]
             directions = linalg.eigh(covariance[block], metric, subset_by_index=top)[1]
+            if directions.shape[1] < min(count, size):  # LAPACK may miss eigenvalues that tie.
+                directions = linalg.eigh(covariance[block], metric)[1][:, top[0] :]
             directions /= np.sqrt(np.einsum("ij,ij->j", directions, shape @ directions))
             if count > size:
                 mixes = rng.standard_normal((size, count - size))

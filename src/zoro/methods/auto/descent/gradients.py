@@ -10,9 +10,7 @@ from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 
-QUADRATIC = (
-    0.02  # A first step whose gain is this close to a parabola's has seen a constant Hessian.
-)
+QUADRATIC = 0.02  # A first step whose gain is this close to a parabola's has seen one Hessian.
 STEADY = 0.2  # The same for a later step, which is tested against the one before it too.
 MOST_GRADIENTS = 6  # By then a model's memory of all its queries is worth more.
 PINNED = 0.1  # With this share of the variables at a bound, an active set saves more.

@@ -19,18 +19,15 @@ from zoro.methods.measure.noise import ENOUGH, robust_mean
 from zoro.methods.relay import repeats
 from zoro.sensing.probes import Probes, at_points
 
-RISE = (
-    4.0  # Of f at the probes, in standard deviations, at first. The steps' errors cost its inverse.
-)
-SLOW = 10.0  # After a pass that gains fewer standard deviations, the iterates are averaged.
+RISE = 8.0  # Of f at the probes, in standard deviations. The steps' errors cost its inverse.
 GROWTH = 1.5  # The most by which the radius grows at once.
 FARTHEST = 1.5  # Radii that a step may go.
-RELAX = 1.0
+RELAX = 1.4  # A step goes so far past the vertex, which speeds up the flat directions, as in SOR.
 STEPS = 6  # Between two values of f at the iterate.
 MEMORY = 0.9  # Of the mean rise, for each pair.
 WILD = 5.0  # The most by which one pair's rise may exceed the mean.
-WIDER = 1.5  # The factor on the rise after such a pass.
-STALLS = 2  # Passes without a gain that end the descent.
+WIDER = 2.0  # The factor on the rise after a pass without a gain.
+STALLS = 3  # Passes without a gain that end the descent. From the first, iterates are averaged.
 PASS = 100  # The most pairs in a pass, unless the run is much older.
 PINNED = 0.4  # With this share of the variables at a bound, an active set saves more.
 
@@ -57,8 +54,8 @@ class StochasticDescent:
                 yield from calibration.refresh()
             if (values := (yield from state.run(repeats(state.x, ENOUGH)))).size:
                 state.move(state.x, robust_mean(values)[0])
-            stalls += before - state.value < max(state.sigma, state.tolerance)
-            if before - state.value < SLOW * state.sigma:
+            if before - state.value < max(state.sigma, state.tolerance):
+                stalls += 1
                 self._rise *= WIDER
                 self._weight = min(self._weight, STEPS / min(state.x.size, PASS)) / 2
 
@@ -73,11 +70,11 @@ class StochasticDescent:
         error = 2 * state.sigma
         if values[0] < self._value + 2 * error:
             self._x = x
-            self._value = (values[0] + min(max(value, values[0] - error), values[0] + error)) / 2
+            self._value = (value + 3 * max(values[0], value - 3 * error)) / 4  # One may be wild.
             if self._weight == 1:
                 state.move(x, self._value)
-            elif abs(values[1] - state.value) < 2 * error or values[1] < state.value:
-                state.move(mean, (state.value + values[1]) / 2)
+            elif values[1] < state.value + 2 * error:
+                state.move(mean, (state.value + max(values[1], state.value - 2 * error)) / 2)
         else:
             self._bend *= 2
         self._radius = min(math.sqrt(self._rise * state.sigma / self._bend), GROWTH * self._radius)

@@ -16,12 +16,15 @@ from zoro.methods.auto.model.regression import Model
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.methods.measure.noise import BOUND
+from zoro.methods.relay import some
 from zoro.sensing.probes import Probes
 
 UNKNOWN = 3.0  # A gradient whose variance is this many times a fresh sample's needs one.
 WILD = 1e4  # A rise of this many times all that was expected would swamp the fit, and is left out.
 STEEP = 150.0  # A step that promises this many times the first curvature's effect cannot fail.
 OUTGROWN = 100.0  # Steps of this many units for each variable show that the units are too small.
+SURPRISING = 4.0  # Standard deviations from the prediction.
+TRUSTED = 10  # Real surprises that outweigh one wild value.
 FINEST = 1e-11  # Of x: samples that are closer differ by little more than their rounding.
 
 
@@ -37,6 +40,7 @@ class TrustRegion:
         self.kinked = False
         """Whether steps fail that could not on a smooth f. The model is then of little use."""
         self._bend = 0.0  # The typical curvature when the variables came, in their units.
+        self._trust = 0  # Surprising values that a repeat has confirmed, less the wild ones.
         self._failures = 0  # Rounds in a row without a usable value.
         self._mark: tuple[int, Vector, float] | None = None  # A recent time, centre and penalty.
 
@@ -134,7 +138,10 @@ class TrustRegion:
 
         expected = np.abs(model.local.at(points - model.centre) - state.value) + state.sigma
         expected += abs(state.gain_since(0)) + state.variation / WILD
-        values = yield from state.ask(Probes(len(points), build))
+        probes = Probes(len(points), build)
+        values = yield from state.ask(probes)
+        if state.noise.random:
+            yield from self._confirm(probes, points, values)
         usable = values - state.value < WILD * expected
         self._add(points[usable], values[usable])
         # A sample may be outside r's domain, so it cannot become an iterate.
@@ -158,6 +165,22 @@ class TrustRegion:
             )
         elif state.noise.random:
             state.revalue(standing)
+
+    def _confirm(self, probes: Probes, points: Matrix, values: Vector) -> Asking[None]:
+        """Ask again where a value surprises the model, and keep the one nearer to its mean.
+
+        Noise may have heavy tails. Once several surprises have proved real, it is trusted not to.
+        """
+        if self._trust >= TRUSTED:
+            return
+        means, sigmas = self._model.means(points), self._state.errors(values)
+        spread = np.sqrt(self._model.variance(points).clip(min=0) + sigmas**2)
+        odd = np.flatnonzero(np.abs(values - means) > SURPRISING * spread)
+        again = yield from self._state.ask(some(probes, odd))
+        wild = np.abs(again - values[odd]) > SURPRISING * sigmas[odd]
+        self._trust += odd.size - (1 + TRUSTED) * int(wild.sum())
+        nearer = np.abs(again - means[odd]) < np.abs(values - means)[odd]
+        values[odd] = np.where(wild & nearer, again, values[odd])
 
     def _learn(self, steps: list[Step], gains: Vector) -> None:
         """Adjust the radii to the outcome of the best step."""

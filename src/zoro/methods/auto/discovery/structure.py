@@ -13,6 +13,7 @@ from zoro.sensing.designs import random_signs
 from zoro.sensing.probes import in_subspace
 
 GROUPS = 100  # With 50 variables that matter, most of so many random groups have none.
+MEMBERS = 3  # The fewest in a group. The equal slopes of two would often cancel.
 IDLE, LIVE = 3, 5  # Groups without and with an effect that settle the question.
 FAINT = 3e-4  # The share of an even gradient's effect below which a group counts as idle.
 WEAK = 0.05  # That below which a typical group shows that a few variables have most of the slope.
@@ -34,7 +35,7 @@ class Spread(Enum):
 
 def find_spread(state: State, test: GroupTest) -> Asking[Spread]:
     """Probe small random groups of variables, until some have proved idle or more have not."""
-    size, sigma, members = state.x.size, state.sigma, max(2, state.x.size // GROUPS)
+    size, sigma, members = state.x.size, state.sigma, max(MEMBERS, state.x.size // GROUPS)
     # What a group would show at a radius of 1, if all variables were alike.
     slope = test.slope * math.sqrt(members / size)
     bend = max(test.even, sigma) / test.radius**2 * members / size
