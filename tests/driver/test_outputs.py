@@ -154,6 +154,16 @@ def test_jac_and_stderr_are_in_the_users_variables(form, tmp_path):
         np.testing.assert_allclose(loaded.sensitivities, [5, 0, 2])
 
 
+def test_a_checkpoint_has_the_details_that_rounds_after_the_last_iterate_have_changed(tmp_path):
+    heard = []
+    iterate = Iterate(np.zeros(1), 1, outputs=np.ones(2), details=lambda: {"rounds": len(heard)})
+    script = Reading((iterate, [[1.0]], [[2.0]]), heard)
+    optimizer = zoro.Optimizer([0.0], residuals=True, method=script, checkpoint=tmp_path / "run.db")
+    for query in range(3):
+        optimizer.tell(query, [1, 1])
+    assert zoro.load(tmp_path / "run.db").rounds == optimizer.result().rounds == 3
+
+
 def test_hidden_outputs_are_stored_but_not_fitted(tmp_path):
     problem = Problem(Space(X0), residuals=True, hidden=2)
     objective = Objective(

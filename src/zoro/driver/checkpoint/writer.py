@@ -40,7 +40,7 @@ class Stored:
     candidates: tuple[Candidate | None, ...] = (None, None)
     state: Row | None = None
     details: int = 0
-    """The length of the history when the details were written."""
+    """The rounds and iterates by the time of the details, which either may change."""
 
 
 class Checkpoint:
@@ -97,8 +97,8 @@ class Checkpoint:
         self._begun, self.next_id = saved.problem["begun"], saved.next_id
         self._segments, self._rounds = len(saved.segments), len(saved.rounds)
         self._stored = replace(_stored(saved.record), writer=saved.writer, stop=saved.stop)
-        if saved.stop.status is Status.RUNNING:  # A kill may have come before the last details.
-            self._stored = replace(self._stored, details=0)
+        if saved.stop.status is not Status.RUNNING:  # Else the last details may be missing.
+            self._stored = replace(self._stored, details=self._rounds + self._stored.entries)
         return saved
 
     def follow(self, search: Search, nfev: int) -> None:
@@ -137,8 +137,9 @@ class Checkpoint:
         if last or began >= self._best_due:
             new = replace(_stored(record), stop=new.stop, details=old.details)
             tables |= _findings(record, old, new)
-        if len(record.history) > old.details and (last or began >= self._details_due):
-            new = replace(new, details=len(record.history))
+        steps = self._rounds + len(record.history)
+        if steps > old.details and (last or began >= self._details_due):
+            new = replace(new, details=steps)
             if details := rows.detail_rows(record.details()):
                 tables["details"] = details
         unproven = self._claimed and old.writer != self._mark
@@ -185,7 +186,7 @@ class Checkpoint:
 
 def _stored(record: Record) -> Stored:
     entries, candidates = len(record.history), (record.recommended, record.best_query)
-    return Stored(None, None, record.nfev, entries, candidates, rows.state_row(record), entries)
+    return Stored(None, None, record.nfev, entries, candidates, rows.state_row(record))
 
 
 def _findings(record: Record, old: Stored, new: Stored) -> dict[str, list[Row]]:
