@@ -70,7 +70,8 @@ class Constraints:
                 "objective, and state a set as bounds or as a further constraint."
             )
         self._space = space
-        self._output = _intersect([c for _, c in labelled if isinstance(c, OutputConstraint)])
+        self.output = _intersect([c for _, c in labelled if isinstance(c, OutputConstraint)])
+        """The limits on the objective's outputs, if it returns any."""
         self.explicit: list[Explicit] = [
             read_explicit(constraint, label, space.whole_x0)
             for label, constraint in labelled
@@ -81,34 +82,29 @@ class Constraints:
         return self.has_outputs or bool(self.explicit)
 
     @property
-    def output(self) -> OutputConstraint | None:
-        """The limits on the objective's outputs, if it returns any."""
-        return self._output
-
-    @property
     def has_outputs(self) -> bool:
         """Whether the objective returns `(value, outputs)`."""
-        return self._output is not None
+        return self.output is not None
 
     def check_outputs(self, count: int) -> None:
         """Raise a ValueError unless the limits suit an objective that returns `count` outputs."""
-        if self._output is not None and np.shape(self._output.lb) not in {(), (count,)}:
+        if self.output is not None and np.shape(self.output.lb) not in {(), (count,)}:
             raise ValueError(
                 f"The objective returned {count} output(s), but the OutputConstraint has limits "
-                f"for {np.size(self._output.lb)}."
+                f"for {np.size(self.output.lb)}."
             )
 
     def limits(self, count: int) -> tuple[Vector, Vector]:
         """Return each row's lower and upper limit, given the number of outputs."""
         self.check_outputs(count)
-        output = self._output or OutputConstraint()
+        output = self.output or OutputConstraint()
         lower = [np.broadcast_to(output.lb, count), *(part.lower for part in self.explicit)]
         upper = [np.broadcast_to(output.ub, count), *(part.upper for part in self.explicit)]
         return np.concatenate(lower), np.concatenate(upper)
 
     def names(self, count: int) -> list[str]:
         """Return each row's name, given the number of outputs."""
-        given = self._output and self._output.names
+        given = self.output and self.output.names
         names = list(given) if given else [f"outputs[{row}]" for row in range(count)]
         return names + [name for part in self.explicit for name in part.names]
 
@@ -146,7 +142,7 @@ class Constraints:
         """
         if not self:
             return []
-        output, space = self._output or OutputConstraint(), self._space
+        output, space = self.output or OutputConstraint(), self._space
         sides = [np.ravel(output.lb), np.ravel(output.ub)]
         sides += [side for part in self.explicit for side in (part.lower, part.upper)]
         checksum = zlib.crc32((np.concatenate(sides) + 0.0).astype("<f8").data)

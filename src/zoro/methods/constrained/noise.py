@@ -83,7 +83,7 @@ class NoiseMeter:
                 exact |= curved & (miss <= SMOOTH * np.abs(second - first))
         bent = np.abs(second - first) > BENT * np.abs(first) + allowed
         self.curved = bool(2 * bent.sum() > np.sum(~flat))
-        if flat[0] or not (exact | flat).all():
+        if not changes[:, 0].any() or not (exact | flat).all():
             return (yield from self.measure())
         noise = RowNoise(np.zeros(first.size))
         for change in (yield from self._line(RIPPLES[0], POSITIONS[-1:]))[1]:
