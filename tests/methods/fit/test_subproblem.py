@@ -6,7 +6,7 @@ import zoro
 from zoro.methods.fit.centre import Centre
 from zoro.methods.fit.estimate import Estimate
 from zoro.methods.fit.normal import CAUTION, normal_matrix
-from zoro.methods.fit.subproblem import SLACK, Subproblem
+from zoro.methods.fit.subproblem import LOOSE, SLACK, Subproblem
 from zoro.space import Space
 
 SIZE = 300
@@ -88,4 +88,4 @@ def test_a_regularized_step_is_as_good_as_a_long_proximal_descent(regularizer):
 @pytest.mark.parametrize("radius", [1e-9, 1e-4, 0.1])
 def test_a_step_fills_its_radius(radius, bounds):
     step = linear(0, bounds=bounds)[2].solve(radius)
-    assert radius / SLACK <= step.size <= radius * SLACK
+    assert radius / (LOOSE if bounds else SLACK) <= step.size <= radius * SLACK

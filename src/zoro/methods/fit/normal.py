@@ -113,15 +113,19 @@ class _Factored(NormalMatrix):
         return self._base * step + (self._core @ (self._thin @ step)) @ self._thin
 
     def _weighted_gram(self, weights: Vector) -> Matrix:
-        """Return thin diag(weights) thinᵀ. Most are a multiple of earlier weights, as a rule."""
+        """Return thin diag(weights) thinᵀ. Most are a multiple of the last weights, as a rule."""
         factor = np.median(weights / self._weights)
         change = weights - factor * self._weights
         odd = np.abs(change) > 1e-9 * weights
-        if 2 * odd.sum() > odd.size:
+        # An update that cancels most of the matrix would leave its rounding behind.
+        if 2 * odd.sum() > odd.size or factor * self._weights.sum() > 10 * weights.sum():
             scaled = self._thin * np.sqrt(weights)
-            self._weights, self._gram = weights, scaled @ scaled.T
-            return self._gram
-        return factor * self._gram + (self._thin[:, odd] * change[odd]) @ self._thin[:, odd].T
+            self._gram = scaled @ scaled.T
+        else:
+            part = self._thin[:, odd]
+            self._gram = factor * self._gram + (part * change[odd]) @ part.T
+        self._weights = weights
+        return self._gram
 
     def factor(self, shift: Vector) -> Solver:
         thin, core, weights = self._thin, self._core, 1 / (shift + self._base)

@@ -76,6 +76,8 @@ class GaussNewton:
         """Try a step, and move if it gains. Return whether it did well enough for another."""
         state, sensor, before = self.state, self.sensor, self.state.cost
         measured = self.verdict.is_measured()
+        if not measured and sensor.model.spanned.any():
+            step = problem.shorten(step)
         step, outputs = yield from self._best_length(problem, step)
         self.verdict.last_failed = failed = bool(np.isnan(outputs).any())
         if failed and (yield from state.walls.blame(step.point)):

@@ -18,7 +18,7 @@ Prox: TypeAlias = Callable[[Vector, Vector], Vector]
 
 FIRST, GROWTH, LAST = 1e-3, 30, 1e4  # The penalty, relative to the quadratic's diagonal.
 ROUNDS, CLOSE = 10, 1e-4  # They end when u and v differ by this share of the model's gain.
-NEWTON_STEPS = 15  # In a round.
+NEWTON_STEPS, SETTLED = 15, 1e-5  # In a round, and the share of the gain that is worth another.
 SHORT, FAINT = 0.1, 1e-6  # A Newton step cut to this share is damped, from this least amount.
 ADMM_ROUNDS, ADMM_STEPS = 8, 40  # Its penalty is balanced anew after each round.
 ACCURACY = 1e-5  # The gap between u and v, relative to v, at which a solver stops.
@@ -42,14 +42,14 @@ class Quadratic:
 
 
 def multipliers(
-    quadratic: Quadratic, prox: Prox, u: Vector, size: Vector
+    quadratic: Quadratic, prox: Prox, u: Vector, dual: Vector, size: Vector
 ) -> Iterator[tuple[Vector, Vector]]:
     """Solve by the method of multipliers with semismooth Newton steps, for a separable term.
 
+    It starts from u and the multipliers `dual`, which it updates for the next like problem.
     `size` is the magnitude below which rounding hides a change in each argument of the prox.
     """
-    dual = np.zeros(u.size)
-    penalty = FIRST
+    penalty = FIRST * (GROWTH if dual.any() else 1)
     for _ in range(ROUNDS):
         weights = penalty * (quadratic.normal.diagonal + quadratic.shift)
         weights = np.maximum(weights, 1e-12 * weights.max())
@@ -57,7 +57,7 @@ def multipliers(
         z = u + dual / weights
         yield z, 1 / weights
         v = prox(z, 1 / weights)
-        dual = weights * (z - v)
+        dual[:] = weights * (z - v)
         near = weights @ (u - v) ** 2 <= CLOSE * (weights @ v**2)
         if solved and near and (u - v) @ quadratic.times(u - v) <= CLOSE * (v @ quadratic.times(v)):
             return
@@ -83,7 +83,7 @@ def _newton(
         step = quadratic.normal.factor(
             quadratic.shift + stiffness + damping * quadratic.normal.diagonal
         )(-gradient - pull(u))
-        if -step @ (gradient + pull(u)) <= ACCURACY**2 * (u @ quadratic.times(u)) and not damping:
+        if -step @ (gradient + pull(u)) <= SETTLED * (u @ quadratic.times(u)) and not damping:
             return u + step, True
         length = _line_search(
             float(step @ gradient), float(step @ quadratic.times(step)), u, step, pull

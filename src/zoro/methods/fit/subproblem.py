@@ -12,7 +12,9 @@ from zoro.methods.fit.normal import normal_matrix
 from zoro.methods.fit.splitting import Quadratic, admm, multipliers
 
 DAMPINGS = 12  # Tries to find the damping at which a step fills the trust region.
-SLACK = 1.25  # A step within this factor of the radius fills it.
+CORNERED = 0.2  # With a larger share of the variables at a bound, every step is a dear problem.
+KEEP, HALVINGS = 0.9, 6  # The share of its gain that a step keeps when it is shortened.
+SLACK, LOOSE = 1.25, 2.5  # A step within this factor of the radius fills it; in a corner.
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class Subproblem:
         self._low = (centre.lower[self.columns] - self._x) / self._scale
         self._high = (centre.upper[self.columns] - self._x) / self._scale
         self._penalty = self.space.penalty(centre.x)
-        self._last = np.zeros(self.columns.size)
+        self._last, self._dual = np.zeros((2, self.columns.size))
+        self._cornered = (
+            np.mean((self._low == 0) | (self._high == 0)) > CORNERED if self._x.size else False
+        )
 
     def solve(self, radius: float, guess: float = 0.0) -> Step:
         """Return the best step that is no longer than about `radius`, from a guessed damping."""
@@ -60,14 +65,23 @@ class Subproblem:
 
         top = float(self.normal.diagonal.max(initial=0)) or 1.0
         # Bounds make each try dear, and change the damping little unless many are reached.
-        if (
-            self.slope.any()
-            and not self.space.regularized
-            and np.mean((self._low == 0) | (self._high == 0)) < 0.5
-        ):
+        if self.slope.any() and not self.space.regularized and not self._cornered:
             guess = _find_damping(free_size, radius, guess, top)
-        damping = _find_damping(size, radius, guess, top)
+        damping = _find_damping(size, radius, guess, top, LOOSE if self._cornered else SLACK)
         return steps[damping] if damping in steps else self.damped(damping)
+
+    def shorten(self, step: Step) -> Step:
+        """Halve a step for as long as that keeps nearly all of its gain.
+
+        The last of a gain lies in weak directions, where it takes a long move and is least sure.
+        """
+        wanted = KEEP * step.gain
+        for _ in range(0 if self._cornered or self.space.regularized else HALVINGS):
+            shorter = self.solve(step.size / 2, step.damping)
+            if shorter.gain < wanted:
+                break
+            step = shorter
+        return step
 
     def _quadratic(self, damping: float, slope: Vector) -> Quadratic:
         return Quadratic(self.normal, slope, np.maximum(damping, self.normal.least_shift))
@@ -106,10 +120,12 @@ class Subproblem:
             u = quadratic.minimizer()
             if np.all((self._low <= u) & (u <= self._high)):
                 return [(u, ones)]
-            return multipliers(quadratic, self._prox, self._last, 1e-6 * np.abs(u).max() * ones)
+            return multipliers(
+                quadratic, self._prox, self._last, self._dual, 1e-6 * np.abs(u).max() * ones
+            )
         if term.separable and term.scalable:
             return multipliers(
-                quadratic, self._prox, self._last, np.abs(self._x) / self._scale + 1e-6
+                quadratic, self._prox, self._last, self._dual, np.abs(self._x) / self._scale + 1e-6
             )
         metric = ones if term.scalable else self._scale**2 / np.mean(self._scale**2)
         return admm(quadratic, self._prox, self._last, metric)
@@ -133,13 +149,13 @@ class Subproblem:
 
 
 def _find_damping(
-    size_at: Callable[[float], float], radius: float, guess: float, top: float
+    size_at: Callable[[float], float], radius: float, guess: float, top: float, slack: float = SLACK
 ) -> float:
     """Return a damping at which the step fills the radius, or 0 if none is needed."""
     low, high, damping = (0.0, np.inf), (np.inf, 0.0), guess
     for _ in range(DAMPINGS):
         size = size_at(damping)
-        if size <= SLACK * radius and (damping == 0 or SLACK * size >= radius):
+        if size <= SLACK * radius and (damping == 0 or slack * size >= radius):
             return damping
         low, high = ((damping, size), high) if size > radius else (low, (damping, size))
         damping = _next_damping(low, high, radius, top)
