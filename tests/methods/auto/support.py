@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zoro.methods.auto.calibration import Calibration
+from zoro.methods.auto.calibration import NoiseTracker
 from zoro.methods.auto.state import State
 from zoro.methods.base import Task
 from zoro.space import Space
@@ -29,7 +29,7 @@ class Bench:
             return end.value
 
     def calibrated(self):
-        self.calibration = Calibration(self.state)
+        self.calibration = NoiseTracker(self.state)
         self.run(self.calibration.start())
         return self
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zoro.arrays import Indices, Mask, Vector
-from zoro.methods.auto.archive import Archive
+from zoro.methods.auto.archive import EarlierQueries
 from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.descent.choice import Contest
 from zoro.methods.auto.descent.quasi_newton import QuasiNewton
@@ -30,7 +30,7 @@ class ActiveSet:
 
     def __init__(self, state: State) -> None:
         self._state, self._axis_probes = state, AxisProbes(state)
-        self._archive = Archive(state)
+        self._archive = EarlierQueries(state)
         self._released = 0  # The time at which the held variables were last measured.
         self.reset()
 

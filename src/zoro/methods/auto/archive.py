@@ -15,7 +15,7 @@ MOVED = 0.75  # A search that has moved a larger share of the variables has not 
 FEWEST_ROWS = 8  # From fewer, a sparse fit can tell nothing.
 
 
-class Archive:
+class EarlierQueries:
     """Turns such evaluations into leads for discovery and into data for the model."""
 
     def __init__(self, state: State) -> None:

@@ -11,7 +11,7 @@ CHANGED = 10.0  # When |f| has changed by this factor, noise that follows it can
 MOST_CHANGED = 1e4  # The factor that is reached if each reading keeps confirming the last.
 
 
-class Calibration:
+class NoiseTracker:
     """Keeps the state's noise up to date as the run goes on."""
 
     def __init__(self, state: State) -> None:

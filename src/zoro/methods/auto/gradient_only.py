@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from zoro.methods.auto.calibration import Calibration
+from zoro.methods.auto.calibration import NoiseTracker
 from zoro.methods.auto.discovery.differences import centred, differences
 from zoro.methods.auto.discovery.group_test import BLIND, SEEN, widen_test
 from zoro.methods.auto.discovery.recovery import Effort, discover
@@ -32,7 +32,7 @@ class GradientOnly(Method):
 
     def search(self, task: Task) -> Asking[Stop]:
         state, everything = State(task), np.ones(task.x0.size, bool)
-        calibration, self.residual = Calibration(state), 1.0
+        calibration, self.residual = NoiseTracker(state), 1.0
         yield from calibration.start()
         state.move(state.x, state.value)  # This reports the noise.
         test = yield from widen_test(state, everything, BLIND)

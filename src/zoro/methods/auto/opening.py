@@ -3,7 +3,7 @@
 import numpy as np
 
 from zoro.methods.auto.active_set import MOST_MODELLED
-from zoro.methods.auto.calibration import Calibration
+from zoro.methods.auto.calibration import NoiseTracker
 from zoro.methods.auto.descent.gradients import descend_on_gradients
 from zoro.methods.auto.descent.sketches import SketchDescent
 from zoro.methods.auto.descent.stochastic import StochasticDescent
@@ -17,7 +17,7 @@ SMALL = 12  # With so few variables, a whole gradient costs no more than finding
 LOUD = 10.0  # Standard deviations of noise that a line search needs to gain to be of use.
 
 
-def descend_if_dense(state: State, test: GroupTest, calibration: Calibration) -> Asking[Slopes]:
+def descend_if_dense(state: State, test: GroupTest, calibration: NoiseTracker) -> Asking[Slopes]:
     """Descend in all variables at once if that suits f. Return the gradient at x, if known."""
     silent = max(test.odd, test.even) < SEEN * state.sigma
     if state.x.size <= SMALL or state.space.regularized or test.failed or silent or not test.odd:

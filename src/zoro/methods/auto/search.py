@@ -3,7 +3,7 @@
 import numpy as np
 
 from zoro.methods.auto.active_set import ActiveSet
-from zoro.methods.auto.calibration import Calibration
+from zoro.methods.auto.calibration import NoiseTracker
 from zoro.methods.auto.discovery.group_test import BLIND, widen_test
 from zoro.methods.auto.inactive_prox import prox_inactive
 from zoro.methods.auto.opening import descend_if_dense
@@ -21,7 +21,7 @@ class OuterLoop:
 
     def __init__(self, task: Task) -> None:
         self._state = state = State(task)
-        self._calibration, self._active_set = Calibration(state), ActiveSet(state)
+        self._calibration, self._active_set = NoiseTracker(state), ActiveSet(state)
         self._screening = Screening(state, self._active_set)
 
     def run(self) -> Asking[Stop]:

@@ -48,7 +48,7 @@ class LineFit:
     """How often they turn from convex to concave, or back."""
 
 
-class Line:
+class RandomLine:
     """A random ray from a point that stays in the bounds, in all variables or in a `group`."""
 
     def __init__(self, base: BasePoint, group: Indices | None = None) -> None:

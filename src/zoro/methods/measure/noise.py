@@ -18,7 +18,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
-from zoro.methods.measure.line import EPSILON, BasePoint, Line, LineFit
+from zoro.methods.measure.line import EPSILON, BasePoint, LineFit, RandomLine
 from zoro.methods.relay import repeats, retrying
 from zoro.sensing.probes import at_points
 
@@ -64,7 +64,7 @@ class NoiseReading:
     """The same, but without the luck of a noise that repeats itself."""
     fit: LineFit
     """The first stretch of the line on which f was seen to change."""
-    line: Line | None = None
+    line: RandomLine | None = None
 
     @property
     def slope(self) -> float:
@@ -81,7 +81,7 @@ def measure_noise(
     """
     if last is not None and last.random:
         return (yield from _random(base, given, LineFit(LENGTH)))
-    line, ripple = Line(base), last if last and last.length else None
+    line, ripple = RandomLine(base), last if last and last.length else None
     first = yield from line.fit(LENGTH, 3)
     rounding = _rounding(base, first)
     if first.misfit <= 4 * rounding and first.span > 0 and not (given or ripple):
@@ -121,7 +121,7 @@ def _differs(base: BasePoint) -> Asking[bool]:
 
 
 def _random(
-    base: BasePoint, given: float | None, fit: LineFit, line: Line | None = None
+    base: BasePoint, given: float | None, fit: LineFit, line: RandomLine | None = None
 ) -> Asking[NoiseReading]:
     """Measure random noise by repeats, into which no shape can leak."""
     values = yield from repeats(base.x, max(ENOUGH + 1, base.batch_size))
@@ -144,7 +144,7 @@ def _rounding(base: BasePoint, line: LineFit) -> float:
     return EPSILON * (abs(base.value) + span * (1 + remoteness / line.length))
 
 
-def _quantum(line: Line, flat: float) -> Asking[tuple[Noise, LineFit]]:
+def _quantum(line: RandomLine, flat: float) -> Asking[tuple[Noise, LineFit]]:
     """Return the error of values that are rounded, from the shortest line that is not flat."""
     length = flat
     while length < (1 if line.base.space.scale_given else WIDEST):
@@ -157,7 +157,7 @@ def _quantum(line: Line, flat: float) -> Asking[tuple[Noise, LineFit]]:
     return Noise(0.0), LineFit(flat, 0.0, 0.0)
 
 
-def _roughness(line: Line, first: LineFit) -> Asking[Noise]:
+def _roughness(line: RandomLine, first: LineFit) -> Asking[Noise]:
     """Return the misfit that does not shrink with the line, on lines as short as x can show."""
     coarse, rough = first, list[LineFit]()
     while coarse.length > FINEST:
@@ -185,7 +185,7 @@ def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
     return noisy and fine.span < coarse.span / SAME**3
 
 
-def _ripple(line: Line) -> Asking[Noise | None]:
+def _ripple(line: RandomLine) -> Asking[Noise | None]:
     """Return the misfit on which two longer lines agree, if it is far below their trend.
 
     Many kinks may leave such a misfit too, but they do not wave.

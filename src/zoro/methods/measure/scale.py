@@ -7,7 +7,7 @@ import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking
-from zoro.methods.measure.line import BasePoint, Line, LineFit
+from zoro.methods.measure.line import BasePoint, LineFit, RandomLine
 from zoro.methods.measure.noise import FINEST, LENGTH, Noise, NoiseReading, measure_noise
 from zoro.methods.relay import retrying
 from zoro.space import Space
@@ -64,7 +64,7 @@ class _LengthTest:
         size = max(size or math.inf, noise if reading.noise.random else 0.0)
         return cls(size, min(max(noise, SHORTER * reading.fit.misfit), size))
 
-    def is_too_long(self, line: Line, fit: LineFit) -> Asking[bool]:
+    def is_too_long(self, line: RandomLine, fit: LineFit) -> Asking[bool]:
         """Return whether f is no parabola on a line, or soars without falling on the other side.
 
         An f that merely passes through zero at x is large beside its size too, but falls.
@@ -80,7 +80,7 @@ class _LengthTest:
 
     def gentle_length(self, base: BasePoint, group: Indices, length: float) -> Asking[float]:
         """Return the first of ever shorter lines that is not too long for a group, or the last."""
-        line = Line(base, group)
+        line = RandomLine(base, group)
         while length > FINEST and (
             yield from self.is_too_long(line, (yield from line.fit(length, 3)))
         ):

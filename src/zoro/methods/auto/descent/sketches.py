@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.methods.auto.calibration import Calibration
-from zoro.methods.auto.descent.directions import OrthogonalRows
+from zoro.methods.auto.calibration import NoiseTracker
 from zoro.methods.auto.descent.evolution import Evolution
+from zoro.methods.auto.descent.orthogonal import OrthogonalRows
 from zoro.methods.auto.descent.subspace import Subspace
 from zoro.methods.auto.discovery.group_test import GroupTest
 from zoro.methods.auto.discovery.structure import Spread
@@ -49,7 +49,7 @@ class SketchDescent:
         self._start, self._inside, self._count = state.queries, ~state.pinned, 0
         self._window = FEWEST * max(ROWS, state.task.batch_size)
 
-    def run(self, calibration: Calibration) -> Asking[None]:
+    def run(self, calibration: NoiseTracker) -> Asking[None]:
         """Make the descent."""
         state, x, value = self._state, self._state.x, self._state.value
         sketching, evolving, radius = 0.0, math.ulp(0), min(WIDE, self._test.distance)

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.methods.auto.calibration import Calibration
-from zoro.methods.auto.descent.directions import OrthogonalRows
+from zoro.methods.auto.calibration import NoiseTracker
+from zoro.methods.auto.descent.orthogonal import OrthogonalRows
 from zoro.methods.auto.discovery.group_test import WIDEST, GroupTest
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
@@ -43,7 +43,7 @@ class StochasticDescent:
         wanted = math.sqrt(RISE * state.sigma / self._bend)
         self._radius = min(wanted, test.radius, WIDEST / math.sqrt(state.x.size))
 
-    def run(self, calibration: Calibration) -> Asking[None]:
+    def run(self, calibration: NoiseTracker) -> Asking[None]:
         """Make the descent."""
         state, stalls = self._state, 0
         while stalls < STALLS and state.pinned.mean() <= PINNED:

@@ -7,7 +7,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking, Task
-from zoro.methods.measure.line import EPSILON, BasePoint, Line
+from zoro.methods.measure.line import EPSILON, BasePoint, RandomLine
 from zoro.methods.measure.noise import measure_noise
 from zoro.methods.paper.loop.stencil import Stencil
 
@@ -59,7 +59,7 @@ class RadiusRule:
         if not task.noise:
             noise = (yield from measure_noise(base)).noise
             self.noise, self.random = BOUND * noise.sigma, noise.random
-        bend = yield from measure_curvature(Line(base), self.noise)
+        bend = yield from measure_curvature(RandomLine(base), self.noise)
         self.curvature = bend / reach**2 or self.curvature
         best = paper_radius(self.noise, self.curvature) if self.curvature else math.inf
         self.best_radius = min(max(best, SMALLEST * reach), LARGEST * reach)
@@ -85,7 +85,7 @@ class RadiusRule:
         self.radius = np.minimum(radius, space.upper / 2 - space.lower / 2)
 
 
-def measure_curvature(line: Line, noise: float) -> Asking[float]:
+def measure_curvature(line: RandomLine, noise: float) -> Asking[float]:
     """Estimate |f''| along the line, from the shortest second difference that clears the noise.
 
     The estimate is at least |f'|, since f may bend within one scale though this line shows no
