@@ -15,6 +15,7 @@ from zoro.sensing.probes import Probes
 WORTHWHILE = 0.6  # The most probes, as a share of a sweep's, for which a failed test is risked.
 STRAIGHT = 1e-5  # A row that a step has bent by less than this share of its terms may be linear.
 AGREEMENT = 1e-3  # The share of its terms by which a row may miss the testing probe.
+MISS = 4.0  # Deviations of the noise that either test allows besides.
 FAILURES = 3  # Failed tests after which the pattern is taken to keep changing.
 
 
@@ -27,7 +28,7 @@ class Colouring:
 
     def bent_rows(self, slopes: Matrix, step: Vector, change: Vector, noise: Vector) -> Mask:
         """Return the rows whose change over a step was not what their old slopes said."""
-        allowed = STRAIGHT * np.abs(step) @ np.abs(slopes) + 4 * noise
+        allowed = STRAIGHT * np.abs(step) @ np.abs(slopes) + MISS * noise
         return self._deceptive | (np.abs(change - step @ slopes) > allowed)
 
     def measure(
@@ -61,9 +62,8 @@ class Colouring:
         if np.isnan(changes).any() or not moves.all():
             return None
         slopes = np.where(pattern, changes[colours] / moves[:, None], old)
-        allowed = AGREEMENT * np.sqrt(trial**2 @ slopes**2) + 4 * noise * np.sqrt(
-            1 + np.count_nonzero(slopes, axis=0)
-        )
+        errors = noise * np.sqrt(1 + np.count_nonzero(slopes, axis=0))
+        allowed = AGREEMENT * np.sqrt(trial**2 @ slopes**2) + MISS * errors
         wrong = np.abs(changes[-1] - trial @ slopes) > allowed
         self._deceptive |= wrong
         self._failures += wrong.any()

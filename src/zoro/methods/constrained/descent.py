@@ -8,6 +8,7 @@ from zoro.arrays import Vector
 from zoro.methods.base import Asking
 from zoro.methods.constrained.curvature import Hessian
 from zoro.methods.constrained.model import RowModel
+from zoro.methods.constrained.repair import DEAR, repair
 from zoro.methods.constrained.state import FIRST_RADIUS, SqpState
 from zoro.methods.constrained.step import StepOutcome, Trials
 
@@ -57,12 +58,15 @@ def step(state: SqpState, curvatures: Vector | None = None) -> Asking[StepOutcom
     """
     sensor, batch_size = state.sensor, state.task.batch_size
     state.merit.relax(state.multipliers)
-    trials = Trials(_model(state, curvatures), state.edges, state.radius, batch_size, state.noisy)
-    outcome = yield from trials.run(1 + sensor.cost / batch_size, state.negligible)
+    model, rounds = _model(state, curvatures), 1 + sensor.cost / batch_size
+    trials = Trials(model, state.edges, state.radius, batch_size, state.noisy)
+    outcome = yield from trials.run(rounds, state.negligible)
     state.multipliers = outcome.multipliers
     if outcome.point is not state.point:
         state.radius = outcome.radius
         yield from state.move(outcome.point)
+        if rounds > DEAR and not (state.feasible or state.noise.random):
+            yield from repair(model, state.point, state.radius)
     return outcome
 
 

@@ -106,10 +106,8 @@ class Prober:
             worked, asked = ~np.isnan(responses[:, 0]), asked + count
             if not worked.any():
                 break
-            design, changes = (
-                np.vstack([design, more[worked]]),
-                np.vstack([changes, responses[worked]]),
-            )
+            design = np.vstack([design, more[worked]])
+            changes = np.vstack([changes, responses[worked]])
             if (found := decode(design, changes, noise, self._task.rng)) is not None:
                 return self._columns[np.isin(groups, found)]
         kept = len(design) * (size == groups.size and not paired)

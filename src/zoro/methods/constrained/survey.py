@@ -143,16 +143,13 @@ class Surveyor:
         miss = np.nan_to_num(np.abs(sums[2].changes[:, 0] - expected))
         allowed = MISS * self._error + SLACK * np.abs(np.nan_to_num(sums[0].changes[:, 0]))
         length = np.minimum(np.abs(near.offsets), np.abs(far.offsets))
+        gross = np.abs(near.changes) @ np.abs(self._multipliers[: self._rows.queried])
         with np.errstate(over="ignore"):
-            bend, rise = np.abs([curvature * length**2, slope * length]) / self._error
-            gross = (
-                np.abs(near.changes) @ np.abs(self._multipliers[: self._rows.queried]) / self._error
-            )
+            bend, rise, gross = np.abs([curvature * length**2, slope * length, gross]) / self._error
             excess = miss / allowed
+        contrast = np.fmax.reduce([bend, np.sqrt(rise), gross / CANCELLED])
         # Where failures have shortened an interval, a longer one would only fail again.
-        contrast = np.where(
-            length > intervals / 2, np.fmax(np.fmax(bend, np.sqrt(rise)), gross / CANCELLED), np.inf
-        )
+        contrast = np.where(length > intervals / 2, contrast, np.inf)
         effects = np.fmax(np.abs(near.changes), np.abs(far.changes))
         silent = (effects <= MISS * self._noise).all(axis=1) & (contrast < MISS)
         curvature = np.maximum(np.abs(curvature), self._error / intervals**2)
