@@ -13,6 +13,6 @@ class Constrained(Method):
     checks_itself = True
 
     def search(self, task: Task) -> Asking[Stop]:
-        from zoro.methods.constrained.search import search
+        from zoro.methods.constrained.sqp import search
 
         return (yield from search(task))

@@ -8,8 +8,8 @@ import numpy as np
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking
+from zoro.methods.constrained.offsets import one_point, reachable
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import one_point, reachable
 from zoro.sensing.probes import Probes
 
 WORTHWHILE = 0.6  # The most probes, as a share of a sweep's, for which a failed test is risked.

@@ -6,10 +6,10 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.curvature import Hessian
-from zoro.methods.constrained.model import RowModel
 from zoro.methods.constrained.repair import DEAR, repair
-from zoro.methods.constrained.state import FIRST_RADIUS, SqpState
+from zoro.methods.constrained.row_model import RowModel
+from zoro.methods.constrained.secants import Hessian
+from zoro.methods.constrained.sqp_state import FIRST_RADIUS, SqpState
 from zoro.methods.constrained.step import StepOutcome, Trials
 
 WINDOW = 10  # Iterations that together must make real progress.

@@ -10,8 +10,8 @@ import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.methods.base import Asking, Task
+from zoro.methods.constrained.offsets import reachable, shortest
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import reachable, shortest
 from zoro.sensing.columns import shared_columns
 from zoro.sensing.probes import Probes
 from zoro.sensing.rows import EMPTY, pursue_rows

@@ -4,7 +4,7 @@ import numpy as np
 
 from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.model import RowModel
+from zoro.methods.constrained.row_model import RowModel
 from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.sensing.probes import along_axes
 

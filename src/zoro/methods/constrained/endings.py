@@ -3,7 +3,7 @@
 from zoro.arrays import Indices
 from zoro.constraints import name_largest
 from zoro.methods.base import Status, Stop
-from zoro.methods.constrained.state import SqpState
+from zoro.methods.constrained.sqp_state import SqpState
 from zoro.methods.constrained.step import Obstacle
 
 CONVERGED = Stop(Status.CONVERGED, "Converged: no feasible step lowers the objective any further.")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from zoro.arrays import Indices, Vector
-from zoro.methods.constrained.stencil import EPS
+from zoro.methods.constrained.offsets import EPS
 from zoro.space import Space
 
 WIDEST = 0.25  # The longest interval, in units.

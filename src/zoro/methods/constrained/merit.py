@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 
 from zoro.arrays import Mask, Vector
 from zoro.constraints import excess
+from zoro.methods.constrained.offsets import EPS, ROUNDOFF
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import EPS, ROUNDOFF
 
 TOLERANCE = 1e-8  # The violation that counts as none, as a share of a row's size or terms,
 LARGEST_TOLERANCE = 1e-7  # and at most this in the user's units, unless rounding needs more.

@@ -8,11 +8,11 @@ from scipy.sparse import csr_array, vstack
 
 from zoro.arrays import Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.curvature import Hessian
+from zoro.methods.constrained.offsets import reachable
+from zoro.methods.constrained.quadratic_program import QuadraticProgram, solve
 from zoro.methods.constrained.rows import Evaluation
-from zoro.methods.constrained.state import SqpState
-from zoro.methods.constrained.stencil import reachable
-from zoro.methods.constrained.subproblem import QuadraticProgram, solve
+from zoro.methods.constrained.secants import Hessian
+from zoro.methods.constrained.sqp_state import SqpState
 
 RADII = (0.3, 0.03, 0.003)  # In units.
 DIRECTIONS = 1  # Random ones at each radius, each taken both ways.

@@ -7,11 +7,11 @@ feasible query.
 import numpy as np
 
 from zoro.methods.base import Asking
-from zoro.methods.constrained.curvature import Hessian
-from zoro.methods.constrained.model import RowModel
+from zoro.methods.constrained.quadratic_program import QuadraticProgram, solve
+from zoro.methods.constrained.row_model import RowModel
 from zoro.methods.constrained.rows import Evaluation
+from zoro.methods.constrained.secants import Hessian
 from zoro.methods.constrained.steering import AMPLE
-from zoro.methods.constrained.subproblem import QuadraticProgram, solve
 
 DEAR = 40  # If a Jacobian takes more rounds than this, a few for a repair are worth spending.
 ATTEMPTS = 4

@@ -10,7 +10,7 @@ from zoro.arrays import Mask, Matrix, Vector
 from zoro.constraints import excess
 from zoro.explicit import Explicit
 from zoro.methods.base import Asking, Evaluated, Task
-from zoro.methods.constrained.stencil import parabola, three_points
+from zoro.methods.constrained.offsets import parabola, three_points
 from zoro.sensing.probes import Probes, at_points
 
 WILD = 1e6  # A value this many times a row's magnitude, and at least this, is a penalty value.

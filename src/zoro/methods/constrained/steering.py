@@ -10,7 +10,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.constrained.merit import Merit
-from zoro.methods.constrained.subproblem import QpSolution, QuadraticProgram, solve
+from zoro.methods.constrained.quadratic_program import QpSolution, QuadraticProgram, solve
 
 PENALTIES = 10.0 ** np.arange(11)  # In prices. The last is as good as a hard constraint.
 AMPLE = 1e5  # The penalty that is tried first. Larger ones cost the solver accuracy.

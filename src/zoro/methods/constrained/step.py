@@ -6,7 +6,7 @@ from enum import Enum, auto
 from zoro.arrays import Vector
 from zoro.methods.base import Asking
 from zoro.methods.constrained.edges import Edges
-from zoro.methods.constrained.model import RowModel, SqpStep
+from zoro.methods.constrained.row_model import RowModel, SqpStep
 from zoro.methods.constrained.rows import Evaluation
 
 TRIALS = 40  # Enough to take the radius from 1 to rounding, since a miss at least halves it.

@@ -11,10 +11,10 @@ import numpy as np
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.differences import AxisMoves, central, fit_parabolas, forward
+from zoro.methods.constrained.axis_moves import AxisMoves, central, fit_parabolas, forward
 from zoro.methods.constrained.intervals import WIDEST
+from zoro.methods.constrained.offsets import EPS, TINY, shortest
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import EPS, TINY, shortest
 
 ROUNDS = 12  # With `STRIDE`, enough to mend a unit that is wrong by a factor of 1e16.
 STRIDE = 32.0  # The largest factor by which an interval changes in one round.

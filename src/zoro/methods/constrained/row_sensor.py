@@ -5,13 +5,13 @@ from scipy.sparse import csr_array, vstack
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking, Task
+from zoro.methods.constrained.axis_moves import central, fit_parabolas, forward
 from zoro.methods.constrained.colouring import Colouring
-from zoro.methods.constrained.differences import central, fit_parabolas, forward
 from zoro.methods.constrained.discovery import Dense, Prober
+from zoro.methods.constrained.interval_tests import MISS, Surveyor, TestedSlopes
 from zoro.methods.constrained.intervals import Intervals
+from zoro.methods.constrained.offsets import EPS
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import EPS
-from zoro.methods.constrained.survey import MISS, Surveyor, TestedSlopes
 
 FEW = 36  # With no more variables, differences cost about as little as discovery.
 SPARE = 3  # Probes beyond the slopes that are solved for, which keep that well conditioned.

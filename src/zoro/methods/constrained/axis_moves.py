@@ -6,8 +6,8 @@ import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.methods.base import Asking
+from zoro.methods.constrained.offsets import one_point, parabola, three_points
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import one_point, parabola, three_points
 from zoro.sensing.probes import along_axes
 
 # What a failed offset is multiplied by, in turn. Chance failures pass, and so does an edge.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from zoro.arrays import MEMORY_CAP, Indices, Mask, Matrix, Vector
-from zoro.methods.constrained.stencil import TINY
+from zoro.methods.constrained.offsets import TINY
 
 MEMORY = 40  # The most pairs that are kept.
 FADING = 0.3  # The weight of a pair in the diagonal, beside that of the next.

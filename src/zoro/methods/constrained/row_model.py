@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from zoro.arrays import Indices, Vector
-from zoro.methods.constrained.curvature import Hessian, Secant
 from zoro.methods.constrained.merit import DEVIATIONS, Merit
+from zoro.methods.constrained.offsets import TINY
+from zoro.methods.constrained.quadratic_program import QpSolution, QuadraticProgram, solve
 from zoro.methods.constrained.rows import Evaluation
+from zoro.methods.constrained.secants import Hessian, Secant
 from zoro.methods.constrained.steering import AMPLE, steer
-from zoro.methods.constrained.stencil import TINY
-from zoro.methods.constrained.subproblem import QpSolution, QuadraticProgram, solve
 
 CORRECTIONS = 8  # The most programs that are solved to follow the rows' bends.
 SETTLED = 1e-4  # They end once the bends change the merit by less than this share of its fall.

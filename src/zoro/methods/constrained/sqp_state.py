@@ -9,14 +9,14 @@ from scipy.sparse import csr_array
 
 from zoro.arrays import Mask, Vector
 from zoro.methods.base import Asking, Iterate, Task
-from zoro.methods.constrained.curvature import Secant, Secants
 from zoro.methods.constrained.edges import Edges
+from zoro.methods.constrained.interval_tests import TestedSlopes
 from zoro.methods.constrained.intervals import Intervals
 from zoro.methods.constrained.merit import DEVIATIONS, Merit
-from zoro.methods.constrained.noise import NoiseMeter, RowNoise
+from zoro.methods.constrained.row_noise import NoiseMeter, RowNoise
+from zoro.methods.constrained.row_sensor import RowSensor
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.sensor import RowSensor
-from zoro.methods.constrained.survey import TestedSlopes
+from zoro.methods.constrained.secants import Secant, Secants
 
 FIRST_RADIUS = 0.2  # In units.
 ACCURACY = 1e-10  # A gain below this share of |f|, or of the change so far, is not worth a step.

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from zoro.methods.constrained.curvature import fit_diagonal, replay_bfgs
-from zoro.methods.constrained.subproblem import QuadraticProgram, solve
+from zoro.methods.constrained.quadratic_program import QuadraticProgram, solve
+from zoro.methods.constrained.secants import fit_diagonal, replay_bfgs
 
 
 def random_hessian(size, rng):

@@ -4,12 +4,12 @@ import numpy as np
 
 from zoro.methods.base import Asking, Status, Stop, Task
 from zoro.methods.constrained.descent import descend
+from zoro.methods.constrained.examiner import Examiner
 from zoro.methods.constrained.intervals import Intervals
 from zoro.methods.constrained.merit import LARGEST_TOLERANCE
-from zoro.methods.constrained.noise import NoiseMeter
+from zoro.methods.constrained.row_noise import NoiseMeter
 from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.state import SqpState
-from zoro.methods.constrained.verdict import Examiner
+from zoro.methods.constrained.sqp_state import SqpState
 
 
 def search(task: Task) -> Asking[Stop]:

@@ -8,12 +8,12 @@ from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking, Stop
 from zoro.methods.constrained import endings
 from zoro.methods.constrained.descent import has_fled, restore, step, watch
+from zoro.methods.constrained.interval_tests import MISS
+from zoro.methods.constrained.offsets import TINY
 from zoro.methods.constrained.poll import RADII, TangentPoll
 from zoro.methods.constrained.rows import Evaluation
-from zoro.methods.constrained.state import FIRST_RADIUS, SqpState
-from zoro.methods.constrained.stencil import TINY
+from zoro.methods.constrained.sqp_state import FIRST_RADIUS, SqpState
 from zoro.methods.constrained.step import Obstacle
-from zoro.methods.constrained.survey import MISS
 
 PATIENCE = 2  # Examinations without real progress between them, after which steps are given up.
 REMEMBERED = 10  # Examined points with which progress is compared.

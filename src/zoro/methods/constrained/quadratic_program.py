@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, csr_array, csr_matrix
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.constrained.curvature import Hessian
+from zoro.methods.constrained.secants import Hessian
 
 ACCURACIES = (1e-11, 1e-7)  # Of the scaled program's residuals. Rounding may forbid the first.
 ON_BOUND = 1e-7  # An interior point this near a side of the box, as a share of it, is on that side.

@@ -10,8 +10,7 @@ import numpy as np
 
 from zoro.arrays import Mask, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.rows import Evaluation, Rows
-from zoro.methods.constrained.stencil import (
+from zoro.methods.constrained.offsets import (
     EPS,
     ROUNDOFF,
     TINY,
@@ -20,6 +19,7 @@ from zoro.methods.constrained.stencil import (
     reachable,
     shortest,
 )
+from zoro.methods.constrained.rows import Evaluation, Rows
 from zoro.sensing.probes import Probes
 
 # Uneven positions on a line, so that rounding errors cannot be in step with them.
