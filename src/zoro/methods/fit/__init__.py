@@ -1,4 +1,4 @@
-"""The method behind `zoro.least_squares`. `search.py` has its loop, and names the parts."""
+"""The method behind `zoro.least_squares`. `gauss_newton.py` has its loop, and names the parts."""
 
 from zoro.methods.base import Asking, Method, Stop, Task
 from zoro.methods.settings import settings
@@ -13,6 +13,6 @@ class LeastSquares(Method):
     checks_itself = True  # A Jacobian at the answer is better evidence than the cost's values.
 
     def search(self, task: Task) -> Asking[Stop]:
-        from zoro.methods.fit.search import search  # Its parts would slow `import zoro`.
+        from zoro.methods.fit.gauss_newton import search  # Its parts would slow `import zoro`.
 
         return search(task)

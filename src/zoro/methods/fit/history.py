@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.methods.fit.radius import Calibration
+from zoro.methods.fit.ladder import Calibration
 from zoro.sensing.rows import EMPTY, SPARE, SparseRows
 
 MOST = 600  # Probes that are decoded together: that costs their cube.

@@ -6,9 +6,9 @@ The probes are then as wide as the trust region, and narrow with it until the ju
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.methods.fit.differences import WIDEST
-from zoro.methods.fit.state import FitState
-from zoro.methods.fit.subproblem import Step, Subproblem
+from zoro.methods.fit.damped_step import Subproblem, TrialStep
+from zoro.methods.fit.fit_state import FitState
+from zoro.methods.fit.sweep import WIDEST
 
 TRAPPED = 25  # Idle queries after which wide probes start afresh; as many more each time.
 RESTARTS = 3
@@ -27,7 +27,7 @@ class Jumps:
         self.state, self.sensor = state, state.sensor
         self._met, self._restarts = bool(self.sensor.width), 0
 
-    def inspect(self, problem: Subproblem, step: Step, outputs: Vector) -> None:
+    def inspect(self, problem: Subproblem, step: TrialStep, outputs: Vector) -> None:
         """Turn wide if outputs that are rough on a small scale err by more than slopes could."""
         calibration = self.sensor.calibration
         rough = calibration.noisy and not calibration.random

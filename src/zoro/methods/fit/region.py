@@ -10,7 +10,7 @@ SHRINK, SHRINK_STALE, SHRINK_ROUGH, SHRINK_HARD = 0.5, 0.7, 0.85, 0.3
 LOWEST = 0.1  # Stale slopes cannot take the radius below this share of the last good steps.
 
 
-class TrustRegion:
+class TrustRadius:
     """A radius for the root mean square of a step, in units of the scale."""
 
     def __init__(self, length: float) -> None:

@@ -25,7 +25,7 @@ ACCURACY = 1e-5  # The gap between u and v, relative to v, at which a solver sto
 
 
 @dataclass(frozen=True)
-class Quadratic:
+class DampedModel:
     """slope · u + uᵀ (normal + diag(shift)) u / 2."""
 
     normal: NormalMatrix
@@ -42,7 +42,7 @@ class Quadratic:
 
 
 def multipliers(
-    quadratic: Quadratic, prox: Prox, u: Vector, dual: Vector, size: Vector
+    quadratic: DampedModel, prox: Prox, u: Vector, dual: Vector, size: Vector
 ) -> Iterator[tuple[Vector, Vector]]:
     """Solve by the method of multipliers with semismooth Newton steps, for a separable term.
 
@@ -65,7 +65,7 @@ def multipliers(
 
 
 def _newton(
-    quadratic: Quadratic, prox: Prox, u: Vector, offset: Vector, weights: Vector, size: Vector
+    quadratic: DampedModel, prox: Prox, u: Vector, offset: Vector, weights: Vector, size: Vector
 ) -> tuple[Vector, bool]:
     """Minimize the quadratic plus the term's Moreau envelope at u + offset."""
 
@@ -114,7 +114,7 @@ def _line_search(
 
 
 def admm(
-    quadratic: Quadratic, prox: Prox, v: Vector, metric: Vector
+    quadratic: DampedModel, prox: Prox, v: Vector, metric: Vector
 ) -> Iterator[tuple[Vector, Vector]]:
     """Solve by over-relaxed ADMM, for any term. The prox's steps are proportional to 1 / metric."""
     usual = np.mean(quadratic.normal.diagonal + quadratic.shift)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from zoro.arrays import Matrix, Vector
 from zoro.methods.fit.estimate import Estimate
-from zoro.methods.fit.sensor import Sensor
+from zoro.methods.fit.jacobian_sensor import Sensor
 
 ARRAY, STORED = 2**20, 2**23  # Entries of a Jacobian that is an array; nonzeros of a sparse one.
 WORK = 1e10  # The most operations that standard errors may take.
@@ -20,7 +20,7 @@ def summarize(sensor: Sensor) -> dict[str, Any]:
     estimate, centre = sensor.model.estimate(), sensor.centre
     stderr = np.full(centre.x.size, np.nan)
     if sensor.model.staleness <= STALE:
-        free = (centre.lower < centre.x) & (centre.x < centre.upper) & ~sensor.differences.failed
+        free = (centre.lower < centre.x) & (centre.x < centre.upper) & ~sensor.sweeper.failed
         stderr[free] = np.inf
         columns = np.flatnonzero(free & (estimate.column_norms() > 0))
         rows = centre.outputs.size

@@ -9,7 +9,7 @@ from zoro.arrays import Vector
 from zoro.methods.fit.centre import Centre
 from zoro.methods.fit.estimate import Estimate
 from zoro.methods.fit.normal import normal_matrix
-from zoro.methods.fit.splitting import Quadratic, admm, multipliers
+from zoro.methods.fit.splitting import DampedModel, admm, multipliers
 
 DAMPINGS = 12  # Tries to find the damping at which a step fills the trust region.
 CORNERED = 0.2  # With a larger share of the variables at a bound, every step is a dear problem.
@@ -18,7 +18,7 @@ SLACK, LOOSE = 1.25, 2.5  # A step within this factor of the radius fills it; in
 
 
 @dataclass(frozen=True)
-class Step:
+class TrialStep:
     """A feasible point, and what the model expects of it."""
 
     point: Vector
@@ -52,9 +52,9 @@ class Subproblem:
             np.mean((self._low == 0) | (self._high == 0)) > CORNERED if self._x.size else False
         )
 
-    def solve(self, radius: float, guess: float = 0.0) -> Step:
+    def solve(self, radius: float, guess: float = 0.0) -> TrialStep:
         """Return the best step that is no longer than about `radius`, from a guessed damping."""
-        steps: dict[float, Step] = {}
+        steps: dict[float, TrialStep] = {}
 
         def free_size(damping: float) -> float:
             return float(np.sqrt(np.mean(self._quadratic(damping, self.slope).minimizer() ** 2)))
@@ -70,7 +70,7 @@ class Subproblem:
         damping = _find_damping(size, radius, guess, top, LOOSE if self._cornered else SLACK)
         return steps[damping] if damping in steps else self.damped(damping)
 
-    def shorten(self, step: Step) -> Step:
+    def shorten(self, step: TrialStep) -> TrialStep:
         """Halve a step for as long as that keeps nearly all of its gain.
 
         The last of a gain lies in weak directions, where it takes a long move and is least sure.
@@ -83,10 +83,10 @@ class Subproblem:
             step = shorter
         return step
 
-    def _quadratic(self, damping: float, slope: Vector) -> Quadratic:
-        return Quadratic(self.normal, slope, np.maximum(damping, self.normal.least_shift))
+    def _quadratic(self, damping: float, slope: Vector) -> DampedModel:
+        return DampedModel(self.normal, slope, np.maximum(damping, self.normal.least_shift))
 
-    def damped(self, damping: float, residuals: Vector | None = None) -> Step:
+    def damped(self, damping: float, residuals: Vector | None = None) -> TrialStep:
         """Return the step for a given damping."""
         slope = self.slope if residuals is None else self.estimate.transposed(residuals)
         quadratic = self._quadratic(damping, slope)
@@ -100,7 +100,7 @@ class Subproblem:
         best = max(points, key=lambda point: gain(point, quadratic.shift))
         self._last = self._step_to(best)
         size, best = self.size(best - self.centre.x), self.space.representable(best)
-        return Step(best, size, gain(best, 0.0), damping)
+        return TrialStep(best, size, gain(best, 0.0), damping)
 
     def size(self, move: Vector, whole: bool = False) -> float:
         """Return the root mean square of a move in the variables with an effect, or in all."""
@@ -111,7 +111,7 @@ class Subproblem:
         """Return the expected change of the residuals from the centre to a point."""
         return self.estimate.apply(self._step_to(point))
 
-    def _candidates(self, quadratic: Quadratic) -> Iterable[tuple[Vector, Vector]]:
+    def _candidates(self, quadratic: DampedModel) -> Iterable[tuple[Vector, Vector]]:
         """Return arguments of the prox at which it gives the solution, or comes near it."""
         term, ones = self.space.whole, np.ones(self._x.size)
         if not self.space.regularized:

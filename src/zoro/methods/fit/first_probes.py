@@ -3,9 +3,9 @@
 import numpy as np
 
 from zoro.methods.base import Asking, Evaluated
-from zoro.methods.fit.region import TrustRegion
-from zoro.methods.fit.sensor import FEW
-from zoro.methods.fit.state import FitState
+from zoro.methods.fit.fit_state import FitState
+from zoro.methods.fit.jacobian_sensor import FEW
+from zoro.methods.fit.region import TrustRadius
 
 MOST, SOME = 0.8, 0.25  # Shares of the cost that a step promises.
 GROWTH = 6  # A burst adds one probe for so many that have been made.
@@ -22,7 +22,7 @@ def open_search(state: FitState) -> Asking[bool]:
         yield from _start_warm(state, earlier)
     if not (yield from sensor.sense(1)):
         return False
-    state.region = TrustRegion(sensor.calibration.length)
+    state.region = TrustRadius(sensor.calibration.length)
     state.report()
     model, cost, damping, tried = sensor.model, state.cost, 0.0, 0
     left, count = cost, max(model.span.rank, 1)

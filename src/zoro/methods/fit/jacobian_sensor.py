@@ -6,11 +6,11 @@ import numpy as np
 
 from zoro.arrays import Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.fit import directions
+from zoro.methods.fit import probing
 from zoro.methods.fit.centre import Centre
-from zoro.methods.fit.differences import WIDEST, Differences
-from zoro.methods.fit.model import JacobianModel
-from zoro.methods.fit.radius import Calibration, calibrate
+from zoro.methods.fit.jacobian_model import JacobianModel
+from zoro.methods.fit.ladder import Calibration, calibrate
+from zoro.methods.fit.sweep import WIDEST, Sweeper
 from zoro.sensing.probes import at_points
 from zoro.sensing.rows import SPARE
 
@@ -31,7 +31,7 @@ class Sensor:
     def __init__(self, centre: Centre, rng: np.random.Generator, batch_size: int = 1) -> None:
         self.centre, self._rng, self._batch_size = centre, rng, batch_size
         self.model = JacobianModel(centre.outputs.size, centre.x.size, rng)
-        self.differences = Differences(centre)
+        self.sweeper = Sweeper(centre)
         self.calibration = Calibration(1e-5, ROUGH, 1.0, np.zeros(centre.outputs.size))
         self.width = 0.0
         """If positive, the radius of wide probes, which pass over jumps."""
@@ -43,7 +43,7 @@ class Sensor:
         """Measure the noise and the radius. Without a goal, do what a first descent needs."""
         centre, size = self.centre, self.model.size
         while True:
-            direction = directions.white(1, size, self._rng)[0]
+            direction = probing.white(1, size, self._rng)[0]
             found = yield from calibrate(centre, direction, goal or ROUGH)
             self.calibration, self._calibrated, self._usual = (
                 found or self.calibration,
@@ -90,8 +90,8 @@ class Sensor:
 
     def sweep(self) -> Asking[bool]:
         """Measure the whole Jacobian by differences."""
-        self.model.adopt((yield from self.differences.sweep(self.calibration, self.width)))
-        return not self.differences.failed.all()
+        self.model.adopt((yield from self.sweeper.sweep(self.calibration, self.width)))
+        return not self.sweeper.failed.all()
 
     def query(self, points: Sequence[Vector], fill: bool = False) -> Asking[Matrix]:
         """Return the outputs at some points. With `fill`, workers that would idle make probes."""
@@ -132,7 +132,7 @@ class Sensor:
     def forget(self) -> None:
         """Drop all that is known of the Jacobian, so that the next probes are first ones."""
         self.model = JacobianModel(self.model.rows, self.model.size, self._rng)
-        self.differences, self._opened = Differences(self.centre), False
+        self.sweeper, self._opened = Sweeper(self.centre), False
 
     def _amplify(self) -> bool:
         """Raise the scale if noise drowns the widest probes, or else average more queries."""
@@ -174,9 +174,9 @@ class Sensor:
         begun = model.history.drift or self.width or model.fresh > model.rows + sum(OPENING)
         dense = 2 * model.spanned.sum() > model.open.sum() and not model.swept
         if begun and dense and not model.gaining:
-            steps = directions.for_span(count, model, centre, self._rng)
+            steps = probing.for_span(count, model, centre, self._rng)
         else:
-            steps = directions.for_decoding(count, model, self._rng)
+            steps = probing.for_decoding(count, model, self._rng)
         steps *= max(self.calibration.radius, self.width)
         lengths = np.maximum(np.abs(steps), centre.least_move())
         return centre.inward(np.sign(steps) * lengths)

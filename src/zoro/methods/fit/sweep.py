@@ -6,7 +6,7 @@ from scipy import sparse
 from zoro.arrays import MEMORY_CAP, Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking
 from zoro.methods.fit.centre import Centre
-from zoro.methods.fit.radius import Calibration
+from zoro.methods.fit.ladder import Calibration
 from zoro.sensing.probes import along_axes
 
 WIDEST = 0.2  # The longest step, in units of the scale.
@@ -16,7 +16,7 @@ SILENT = 2.0  # A response up to this many times the noise may be noise alone, w
 ENTRIES = 2**25  # The most that are kept. Beyond that, a column keeps its largest ones.
 
 
-class Differences:
+class Sweeper:
     """Remembers from one sweep to the next which variables need longer steps, or the other side."""
 
     def __init__(self, centre: Centre) -> None:

@@ -1,7 +1,7 @@
 """The loop of `least_squares`: trust-region Gauss-Newton steps, with probes when they disappoint.
 
-`sensor.py` keeps the Jacobian, `subproblem.py` turns it into a step, `opening.py` decides when to
-take the first, and `verdict.py` when to end.
+`jacobian_sensor.py` makes the probes and `jacobian_model.py` learns from them. `damped_step.py`
+turns its estimate into a step. `first_probes.py` says when to begin, `ending.py` when to end.
 """
 
 import dataclasses
@@ -10,12 +10,12 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.base import Asking, Status, Stop, Task
+from zoro.methods.fit.damped_step import Subproblem, TrialStep
+from zoro.methods.fit.ending import NO_RESIDUAL, Verdict
+from zoro.methods.fit.first_probes import open_search
+from zoro.methods.fit.fit_state import FitState
 from zoro.methods.fit.jumps import Jumps
-from zoro.methods.fit.opening import open_search
 from zoro.methods.fit.region import FAITHFUL, POOR, Pace
-from zoro.methods.fit.state import FitState
-from zoro.methods.fit.subproblem import Step, Subproblem
-from zoro.methods.fit.verdict import NO_RESIDUAL, Verdict
 
 RADII = (0.4, 2.5, 0.15)  # Multiples of a step that workers try beside it.
 GOOD = 0.3  # A step that takes this share off the cost is followed by another at once.
@@ -72,7 +72,7 @@ class GaussNewton:
                     stop = yield from self._probe()
         return stop
 
-    def _try(self, problem: Subproblem, step: Step) -> Asking[bool]:
+    def _try(self, problem: Subproblem, step: TrialStep) -> Asking[bool]:
         """Try a step, and move if it gains. Return whether it did well enough for another."""
         state, sensor, before = self.state, self.sensor, self.state.cost
         measured = self.verdict.is_measured()
@@ -98,7 +98,9 @@ class GaussNewton:
             state.report()
         return gain > GOOD * abs(before) or (ratio > FAITHFUL and step.damping > 0)
 
-    def _best_length(self, problem: Subproblem, step: Step) -> Asking[tuple[Step, Vector]]:
+    def _best_length(
+        self, problem: Subproblem, step: TrialStep
+    ) -> Asking[tuple[TrialStep, Vector]]:
         """Query a step, and others if there are workers. Return the best, or else the shortest."""
         state, steps = self.state, [step]
         for factor in RADII[: state.task.batch_size - 1]:
@@ -111,8 +113,8 @@ class GaussNewton:
         return steps[best], outputs[best]
 
     def _correct(
-        self, problem: Subproblem, step: Step, outputs: Vector
-    ) -> Asking[tuple[Step, Vector]]:
+        self, problem: Subproblem, step: TrialStep, outputs: Vector
+    ) -> Asking[tuple[TrialStep, Vector]]:
         """Try the second-order correction of a step, which follows a curved valley."""
         state = self.state
         bent = outputs - problem.response(step.point)

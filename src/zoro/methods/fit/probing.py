@@ -10,7 +10,7 @@ from scipy import fft
 from zoro.arrays import Matrix, Vector
 from zoro.methods.fit.centre import Centre
 from zoro.methods.fit.estimate import Estimate
-from zoro.methods.fit.model import JacobianModel
+from zoro.methods.fit.jacobian_model import JacobianModel
 from zoro.methods.fit.normal import normal_matrix
 from zoro.methods.fit.span import SpanFilter
 

@@ -4,9 +4,9 @@ from scipy import optimize, sparse
 
 import zoro
 from zoro.methods.fit.centre import Centre
+from zoro.methods.fit.damped_step import LOOSE, SLACK, Subproblem
 from zoro.methods.fit.estimate import Estimate
 from zoro.methods.fit.normal import CAUTION, normal_matrix
-from zoro.methods.fit.subproblem import LOOSE, SLACK, Subproblem
 from zoro.space import Space
 
 SIZE = 300

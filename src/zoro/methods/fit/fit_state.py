@@ -7,9 +7,9 @@ import numpy as np
 from zoro.arrays import Vector
 from zoro.methods.base import Iterate, Task
 from zoro.methods.fit.centre import Centre
-from zoro.methods.fit.region import TrustRegion
-from zoro.methods.fit.sensor import FEW, Sensor
-from zoro.methods.fit.subproblem import Subproblem
+from zoro.methods.fit.damped_step import Subproblem
+from zoro.methods.fit.jacobian_sensor import FEW, Sensor
+from zoro.methods.fit.region import TrustRadius
 from zoro.methods.fit.summary import summarize
 from zoro.methods.fit.walls import Walls
 
@@ -26,7 +26,7 @@ class FitState:
         self.task, self.space = task, task.space
         self.centre = Centre(task.space, task.x0, task.outputs0)
         self.sensor = Sensor(self.centre, task.rng, task.batch_size)
-        self.region, self.walls = TrustRegion(1.0), Walls(self.centre)
+        self.region, self.walls = TrustRadius(1.0), Walls(self.centre)
         self.first_cost = self._reported = self.cost
 
     @property

@@ -8,9 +8,9 @@ from zoro.methods.fit.dense import DRIFT, DenseRows
 from zoro.methods.fit.entries import EntryFilter
 from zoro.methods.fit.estimate import Estimate
 from zoro.methods.fit.history import History, Readings
-from zoro.methods.fit.radius import Calibration
+from zoro.methods.fit.ladder import Calibration
+from zoro.methods.fit.pattern import common_columns, decode
 from zoro.methods.fit.span import SpanFilter
-from zoro.methods.fit.structure import common_columns, decode
 from zoro.sensing.rows import SPARE, SparseRows, fit_rows
 
 NUMBERS = 2**25  # In the span's basis and slopes, and again in the probes that are remembered.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from zoro.methods.base import Asking, Status, Stop
+from zoro.methods.fit.fit_state import FitState
+from zoro.methods.fit.jacobian_sensor import FEW, FINE
 from zoro.methods.fit.jumps import widen
-from zoro.methods.fit.sensor import FEW, FINE
-from zoro.methods.fit.state import FitState
 from zoro.sensing.rows import SPARE
 
 EXACT, NEARLY_EXACT = 1e-12, 1e-7  # A residual vanishes if a move this short could cancel it.
@@ -168,7 +168,7 @@ class Verdict:
     def _status(self) -> Stop:
         """Return success if a step too short for curvature to matter promises next to nothing."""
         state, calibration = self.state, self.sensor.calibration
-        stuck = np.union1d(state.walls.binding(), np.flatnonzero(self.sensor.differences.failed))
+        stuck = np.union1d(state.walls.binding(), np.flatnonzero(self.sensor.sweeper.failed))
         if stuck.size:
             named = ", ".join(map(str, state.space.whole_indices(stuck)[:5]))
             return Stop(
