@@ -1,4 +1,4 @@
-"""AdaZORO: Algorithm 2 of Cai, McKenzie, Yin and Zhang (2022). Its step is in descent.py."""
+"""AdaZORO: Algorithm 2 of Cai, McKenzie, Yin and Zhang (2022). Its step is in loop/steps.py."""
 
 import math
 

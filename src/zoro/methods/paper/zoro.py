@@ -1,4 +1,4 @@
-"""ZORO: Algorithm 1 of Cai, McKenzie, Yin and Zhang (2022). Its line 11 is in descent.py."""
+"""ZORO: Algorithm 1 of Cai, McKenzie, Yin and Zhang (2022). Line 11 is in loop/steps.py."""
 
 import numpy as np
 
@@ -58,19 +58,19 @@ class SparseGradients(Estimator):
     def __init__(self, given: ZORO, size: int, rng: np.random.Generator) -> None:
         self._given, self._size, self._rng = given, size, rng
         self._sparsity = min(given.sparsity or FIRST_SPARSITY, size)
-        self._design = draw_design(given.rows, size, rng)  # RandomLine 3.
+        self._design = draw_design(given.rows, size, rng)  # Line 3.
         self._support: Indices | None = None
         self._only_noise_left = True
 
     def estimate(self, stencil: Stencil) -> Asking[Gradient | None]:
-        count = self._given.samples or sample_count(self._sparsity, self._size)  # RandomLine 2.
+        count = self._given.samples or sample_count(self._sparsity, self._size)  # Line 2.
         if self._given.samples is None and count >= self._size:
             dense = yield from Differences().estimate(stencil)
             return None if dense is None else self._thin(dense.vector, stencil)
         measurements = yield from Samples(stencil, self._design).take(count, self._sparsity)  # 5-9.
         if measurements is None:
             return None
-        fit = self._decode(measurements, stencil)  # RandomLine 10.
+        fit = self._decode(measurements, stencil)  # Line 10.
         self._support, self._only_noise_left = fit.support, explains(fit, 0.0, stencil)
         if not explains(fit, GOOD_FIT, stencil):
             self._raise_sparsity()

@@ -8,7 +8,11 @@ from zoro.arrays import Mask, Matrix, Vector
 
 
 class Bfgs:
-    """The BFGS matrix of some steps and the gradient's changes along them, from a diagonal."""
+    """The BFGS matrix of some steps and the gradient's changes along them, from a diagonal.
+
+    Each pair (s, y) makes B ← B + yyᵀ / sᵀy − (Bs)(Bs)ᵀ / sᵀBs. First the diagonal D is multiplied
+    by √(yᵀD⁻¹y / sᵀDs) for the last pair.
+    """
 
     def __init__(self, diagonal: Vector, pairs: list[tuple[Vector, Vector]]) -> None:
         if pairs:

@@ -8,6 +8,10 @@ from zoro.methods.auto.model.regression import Model
 from zoro.methods.auto.state import State
 
 TELLING = 4.0  # A sample is worth its query when it is this uncertain, in variances of the noise.
+BLURRED = 10.0  # Standard deviations. Samples that change f by less show mostly noise.
+UNKNOWN = 3.0  # A gradient whose variance is this many times a fresh sample's needs one.
+FINEST = 1e-11  # Of x: samples that are closer differ by little more than their rounding.
+DOUBLINGS = 40  # Enough to widen a sample by twelve orders of magnitude.
 
 
 class Geometry:
@@ -40,12 +44,34 @@ class Geometry:
         offsets = points - model.centre
         return points, np.einsum("ij,ij->i", offsets @ covariance, offsets)
 
+    def are_blurred(self, points: Matrix) -> bool:
+        """Return whether the model's change at every one of the points is lost in the noise."""
+        slopes = np.abs((points - self._model.centre) @ self._model.local.gradient)
+        return bool(np.max(self._bends(points) + slopes) < BLURRED * self._state.sigma)
+
+    def is_lost_in_rounding(self, distance: float) -> bool:
+        """Return whether samples at this distance could not be told from the centre."""
+        model = self._model
+        return bool(distance < FINEST * (1 + np.abs(model.centre / model.metric.unit).max()))
+
+    def needed(self, points: Matrix, variances: Vector, stretch: float) -> Mask:
+        """Return along which points the slope is less known than one more value would make it.
+
+        A value's own error is all that is not linear in f. Both are taken `stretch` times as far.
+        """
+        bending = self._model.bending((points - self._model.centre) * stretch)
+        return variances * stretch**2 > UNKNOWN * bending
+
+    def hide_no_gain(self, points: Matrix, variances: Vector) -> bool:
+        """Return whether the slopes' errors could hide no gain: about variance / bend at most."""
+        return bool(variances.max() < self._state.tolerance * self._bends(points).min())
+
     def widened(self, points: Matrix) -> Matrix:
         """Move each point out until its value would tell something that the noise does not hide."""
         state, model = self._state, self._model
         offsets, short = points - model.centre, np.ones(len(points), bool)
         farthest = max(float(np.linalg.norm(state.travels)), 1.0)
-        for _ in range(40):
+        for _ in range(DOUBLINGS):
             short &= model.variance(points) < TELLING * state.sigma**2
             short &= np.linalg.norm(offsets / model.metric.unit, axis=1) < farthest
             if not short.any():
@@ -54,12 +80,14 @@ class Geometry:
             points = self._inside(offsets)
         return points
 
+    def _bends(self, points: Matrix) -> Vector:
+        """Return |sᵀHs| / 2 for the step s to each point."""
+        offsets = points - self._model.centre
+        return np.abs(np.einsum("ij,ij->i", offsets @ self._model.local.hessian, offsets)) / 2
+
     def _inside(self, offsets: Matrix) -> Matrix:
-        """Return centre + offsets within the bounds, or the opposite where less is cut off."""
+        """Return centre + offsets within the bounds, or the opposite if that is a tenth longer."""
         centre, unit = self._model.centre, self._model.metric.unit
-        ahead, behind = (
-            (centre + offsets).clip(*self._limits),
-            (centre - offsets).clip(*self._limits),
-        )
+        ahead, behind = ((centre + side).clip(*self._limits) for side in (offsets, -offsets))
         kept = [np.linalg.norm((side - centre) / unit, axis=1) for side in (ahead, behind)]
         return np.where((kept[1] > 1.1 * kept[0])[:, None], behind, ahead)

@@ -82,6 +82,7 @@ def _tied(state: State, model: Model, indices: Indices, radius: float) -> tuple[
             result[indices] = matrix @ step[indices]
             return result
 
+        # For FISTA's step sizes only, the others get a tenth of the least modelled curvature.
         softest = float(np.min(matrix.diagonal() * space.scale[indices] ** 2))
         diagonal = (shift + softest / 10) * outside
         diagonal[indices] = matrix.diagonal()

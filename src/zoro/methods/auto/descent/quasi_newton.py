@@ -10,6 +10,7 @@ import numpy as np
 from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.descent.bfgs import Bfgs
+from zoro.methods.auto.descent.radii import STRAIGHT
 from zoro.methods.auto.descent.solver import LocalSolver, places
 from zoro.methods.auto.discovery.curvature import Axes
 from zoro.methods.auto.discovery.differences import centred, differences
@@ -19,7 +20,13 @@ from zoro.methods.base import Asking
 from zoro.sensing.probes import at_points
 
 MEMORY = 2**22  # Numbers in the stored steps. A gradient is dear, so as many are kept as fit.
+FEWEST_PAIRS, MOST_PAIRS = 5, 300  # Limits on the number of stored steps, whatever their size.
+CURVED = 1e-8  # The share of the diagonal's curvature that a step must show to be stored.
+NOISY_GAIN = 10  # Tolerances that a step must gain under noise.
 TRIALS = 8  # The most queries in a line search.
+SEARCH_COST = 20  # A better step is worth a gradient's queries divided by this,
+LINEAR = 0.9  # or more while f falls by this share of what its slope predicts.
+REPEAT = 0.05  # Lengths that differ by less than this share count as the same trial.
 FACTORED = 500  # Up to this many variables, a step is solved exactly.
 
 
@@ -37,13 +44,13 @@ class QuasiNewton:
 
     def admit(self, axes: Axes) -> None:
         slopes, unit = axes.slopes, axes.unit
-        least = np.abs(slopes.gradient) / (100 * unit) + self._state.sigma / unit**2
+        least = np.abs(slopes.gradient) / (STRAIGHT * unit) + self._state.sigma / unit**2
         self._widen(
             slopes.indices, slopes.gradient, np.maximum(np.abs(axes.curvature), least), unit
         )
 
     def take_over(self, other: LocalSolver, trusted: bool) -> None:
-        """Take on another descent's variables, and if it is `trusted`, its derivatives."""
+        """Take on another solver's variables, and if it is `trusted`, its derivatives."""
         curvature, unit = other.curvature, other.unit
         if not trusted:
             curvature = np.median(curvature * unit**2) / unit**2
@@ -67,7 +74,7 @@ class QuasiNewton:
         before = state.total
         yield from self._search(Bfgs(self.curvature, self._pairs))
         self.promise = before - state.total
-        if self.promise <= state.tolerance * (10 if state.noise.real else 1):
+        if self.promise <= state.tolerance * (NOISY_GAIN if state.noise.real else 1):
             # Before giving up, reset the curvature, and under noise pay for a better gradient.
             improvable = state.noise.real and not self._central
             self.settled, self._pairs = not (self._pairs or improvable), []
@@ -95,8 +102,9 @@ class QuasiNewton:
         x, change = state.x[self.indices], np.zeros(free.size)
         change[free] = np.where(np.isfinite(slopes.errors), measured - self.gradient[free], 0)
         step = x - self._measured_at
-        if step @ change > 1e-8 * step @ (self.curvature * step):
-            self._pairs = [*self._pairs, (step, change)][-min(max(MEMORY // x.size, 5), 300) :]
+        if step @ change > CURVED * step @ (self.curvature * step):
+            kept = min(max(MEMORY // x.size, FEWEST_PAIRS), MOST_PAIRS)
+            self._pairs = [*self._pairs, (step, change)][-kept:]
         self.gradient, self._measured_at = self.gradient + change, x
 
     def _search(self, hessian: Bfgs) -> Asking[None]:
@@ -104,8 +112,8 @@ class QuasiNewton:
         state, space, length = self._state, self._state.space, 1.0
         end = self._end(hessian, length)
         moved = (end - state.x)[self.indices]
-        slope = self.gradient @ moved + space.penalty(end) - state.penalty
-        tried: dict[float, float] = {}
+        slope = float(self.gradient @ moved) + space.penalty(end) - state.penalty
+        tried: dict[float, float] = {}  # The rise in f + r at each length.
         best = None
         while slope < 0 and len(tried) < TRIALS:
             (value,) = yield from state.ask_retrying(at_points([end]))
@@ -113,20 +121,24 @@ class QuasiNewton:
             if rise < min([0.0, *tried.values()]):
                 best = end, value
             tried[length] = rise
-            # A better step is worth a twentieth of a gradient, or more while f falls straight.
-            if best and 20 * len(tried) > self.free.sum() and rise > 0.9 * slope * length:
+            if best and self._searched_enough(len(tried), rise, slope * length):
                 break
-            lowest = min(tried) if best is None else min(tried, key=tried.__getitem__)
-            bend = (tried[lowest] - slope * lowest) / lowest**2
-            vertex = float(-slope / (2 * bend)) if bend > 0 else math.inf
-            length = min(max(vertex, lowest / 10), 4 * lowest)
-            if any(abs(length - other) < 0.05 * length for other in tried):
+            length = _next_length(tried, slope)
+            if any(abs(length - other) < REPEAT * length for other in tried):
                 break
             end = self._end(hessian, length)
         if best is not None:
             state.move(*best)
-        if terms := subproblem.restricted(space, self.indices):
-            x = state.x[self.indices]
+        self._pin(hessian)
+
+    def _searched_enough(self, trials: int, rise: float, linear: float) -> bool:
+        """Return whether a search has had its share of queries, and f has begun to level off."""
+        return bool(SEARCH_COST * trials > self.free.sum() and rise > LINEAR * linear)
+
+    def _pin(self, hessian: Bfgs) -> None:
+        """Stop measuring the variables that a bound or r holds against the predicted gradient."""
+        if terms := subproblem.restricted(self._state.space, self.indices):
+            x = self._state.x[self.indices]
             expected = self.gradient + hessian @ (x - self._measured_at)
             self.free &= ~subproblem.pinned(terms, x, expected, 1 / hessian.diagonal, self.unit)
 
@@ -161,3 +173,14 @@ class QuasiNewton:
         return subproblem.accelerated(
             space.prox, space.whole, state.x, gradient, among_all, diagonal
         )
+
+
+def _next_length(tried: dict[float, float], slope: float) -> float:
+    """Return the vertex of the parabola through the best trial, within 0.1 to 4 times its length.
+
+    While no trial has gained, the shortest stands in for the best.
+    """
+    lowest = min(tried, key=tried.__getitem__) if min(tried.values()) < 0 else min(tried)
+    bend = (tried[lowest] - slope * lowest) / lowest**2
+    vertex = float(-slope / (2 * bend)) if bend > 0 else math.inf
+    return min(max(vertex, lowest / 10), 4 * lowest)

@@ -13,6 +13,12 @@ from zoro.space import Space
 
 NUDGE = 1e-9  # Of a variable's size: a change that the prox passes on unless it pins the variable.
 MOST_ITERATIONS = 300  # Of FISTA: enough for a condition number of several thousand.
+MOST_PIECES = 30  # Of r, that `newton` visits.
+MOST_SHIFTS = 40  # That `within` tries. From the fifth on, each is at least twice the last.
+FLAT = 1e-6  # A prox whose derivative is smaller pins its variable.
+FINISHED = 1e-6  # A Newton step that adds less than this share to the gain is the last.
+STILL = 1e-8  # So is a step of FISTA whose square is this share of the whole way's.
+OVERSHOOT = 1.1  # Radii that a step may be long.
 
 
 def restricted(space: Space, indices: Indices) -> Proximal | None:
@@ -45,12 +51,13 @@ def newton(terms: Proximal, x: Vector, gradient: Vector, hessian: Matrix, size: 
 
     u, best, step = x, terms.value(x), 1 / hessian.diagonal()
     start, last = best, None
-    for _ in range(30):
+    for _ in range(MOST_PIECES):
         source = u - step * (gradient + hessian @ (u - x))
         image, slope = response(terms, source, step, size)
-        free = slope > 1e-6
+        free = slope > FLAT
         support = (source - image) / step  # A subgradient of r at the image.
-        bend = np.where(slope > 1 - 1e-5, 0.0, (1 / np.maximum(slope, 1e-6) - 1) / step)
+        # The derivative of the prox is 1 / (1 + step · r″).
+        bend = np.where(slope > 1 - 1e-5, 0.0, (1 / np.maximum(slope, FLAT) - 1) / step)
         move = np.zeros(x.size)
         if free.any():
             matrix = hessian[np.ix_(free, free)] + np.diag(bend[free])
@@ -65,9 +72,8 @@ def newton(terms: Proximal, x: Vector, gradient: Vector, hessian: Matrix, size: 
             step = step / 4
         else:
             u, gain, best = found[0], best - found[1], found[1]
-            if gain < 1e-6 * (start - best) or (
-                free.all() and np.allclose(u, image + move, 1e-12, 0)
-            ):
+            solved = free.all() and np.allclose(u, image + move, 1e-12, 0)
+            if solved or gain < FINISHED * (start - best):
                 break
         last = free if found is not None else None
     return u
@@ -94,13 +100,13 @@ def accelerated(
         new = prox(ahead - step * (gradient + pushed_ahead) / weights, step / weights)
         move, pushed_new = new - ahead, product(new - x)
         length = float(move @ (weights * move))
-        if length <= 1e-8 * step**2 * float((new - x) @ (weights * (new - x))):
+        if length <= STILL * step**2 * float((new - x) @ (weights * (new - x))):
             return new
         if step * float(move @ (pushed_new - pushed_ahead)) > 1.01 * length:
-            step /= 2
+            step /= 2  # The curvature along the move exceeds 1 / step.
             continue
         if move @ (weights * (new - u)) < 0:
-            momentum = 1.0
+            momentum = 1.0  # A restart: the momentum opposes the step.
         following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         carry = (momentum - 1) / following
         ahead, pushed_ahead = new + carry * (new - u), pushed_new + carry * (pushed_new - pushed)
@@ -124,10 +130,10 @@ def within(
     if lapack.dpotrf(hessian)[1]:
         lowest = linalg.eigh(hessian, shape, eigvals_only=True, subset_by_index=[0, 0])[0]
         shift = -1.01 * min(lowest, 0.0) + least
-    for attempt in range(40):
+    for attempt in range(MOST_SHIFTS):
         matrix = hessian + shift * shape
         point, step, length = solve(matrix)
-        if length <= 1.1 * radius:
+        if length <= OVERSHOOT * radius:
             break
         pulled = shape @ step
         softness = float(pulled @ lapack.dposv(matrix, pulled)[1])

@@ -5,7 +5,10 @@
 The constant and the gradient are all but unconstrained. E is random in the metric M, so that a
 fit is the least change in the sense that makes BFGS insensitive to conditioning. The misfit stands
 for everything else: it is independent at each point and grows with distance, so that far points
-fade. Each part has a variance of its own.
+fade. Each part has a variance of its own. For the monomials φ, each times its deviation,
+
+    k(s, t) = level + tilt sᵀMt + dense (sᵀMt)² + overall (sᵀMs)(tᵀMt) + φ(s)ᵀφ(t)
+    misfit(s) has the variance  smooth (sᵀMs)² |s / unit|² + kinked (sᵀMs) rise + noise σ²
 """
 
 import numpy as np
@@ -20,6 +23,7 @@ DENSE, OVERALL, SMOOTH, KINKED, NOISE = range(FAMILIES, FAMILIES + 5)
 # At first each further order is taken to matter a tenth as much. A few values overrule this.
 FIRST_VARIANCES = np.array([0.1, 1e-2, 1e-3, 1e-2, 1e-3, 0.1, 1e-2, 1e-3, 1e-6, 1.0])
 VAGUE = 1e4  # The gradient's prior variance over that of its change across the trust region.
+LEVEL = 100  # The constant's prior variance over that of the noise.
 
 
 class Kernel:
@@ -49,7 +53,7 @@ class Kernel:
         self.rise = float(np.mean(diagonal / metric.shape.diagonal())) * radius**2
         change = variances[[0, DENSE, OVERALL, KINKED]].sum() * self.rise + noise / self.rise
         self.tilt = float(np.mean(gradient**2 / diagonal) + VAGUE * change)
-        self.level = 100 * noise
+        self.level = LEVEL * noise
 
     def covariance(self, first: "Points", second: "Points") -> Matrix:
         """Return the covariance between two sets of points, without the misfit."""
@@ -67,7 +71,14 @@ class Kernel:
 
 
 class Points:
-    """Steps from the anchor, and what the kernel needs of them."""
+    """Steps from the anchor, and what the kernel needs of them.
+
+    Attributes:
+        pulled: Ms, in a row for each step s.
+        energy: sᵀMs.
+        terms: φ(s), in a column for each step.
+        misfits: The variances of the smooth misfit, the kinked one and the noise, likewise.
+    """
 
     def __init__(self, kernel: Kernel, steps: Matrix) -> None:
         self.steps, self.pulled = steps, steps @ kernel.metric

@@ -6,7 +6,9 @@ from scipy import linalg
 from zoro.arrays import Mask, Matrix, Vector
 
 FLATTEST = 1e-3  # The least eigenvalue, so that no direction's curvature counts as known.
-FASTEST = 0.3  # The share of the way to the estimate that one value may move the metric.
+FASTEST = 0.3  # The share of the way to the estimate that one value may move the metric,
+FASTEST_SIZE = 100  # and at most this over n²: one value says little of a large Hessian.
+LAG = 0.7  # The stiffness moves by this much of that share, on a logarithmic scale.
 
 
 class Metric:
@@ -41,12 +43,15 @@ class Metric:
         self._coupling = self._coupling[np.ix_(keep, keep)]
 
     def follow(self, gradient: Vector, hessian: Matrix, fresh: int) -> None:
-        """Move toward an estimate that has seen `fresh` more values."""
-        # One value says little of a large Hessian.
-        share = 1 - (1 - min(FASTEST, 100 / gradient.size**2)) ** fresh
+        """Move toward an estimate that has seen `fresh` more values.
+
+        The metric is DCD, for the stiffness D and a coupling C that moves toward |D⁻¹HD⁻¹|: that
+        matrix with its eigenvalues made positive. The shape is √C with determinant 1, in the units.
+        """
+        share = 1 - (1 - min(FASTEST, FASTEST_SIZE / gradient.size**2)) ** fresh
         slopes = np.maximum(np.abs(gradient), self._first_slopes)
         target = _stiffness(slopes, hessian.diagonal(), self.unit)
-        self.stiffness = self.stiffness * (target / self.stiffness) ** (0.7 * share)
+        self.stiffness = self.stiffness * (target / self.stiffness) ** (LAG * share)
         values, vectors = np.linalg.eigh(hessian / np.outer(self.stiffness, self.stiffness))
         coupling = (vectors * (np.abs(values) + FLATTEST)) @ vectors.T
         self._coupling = self._coupling + share * (coupling - self._coupling)

@@ -1,4 +1,13 @@
-"""Bayesian regression of f near a point, with more unknowns than queries."""
+"""Bayesian regression of f near a point, with more unknowns than queries.
+
+With the covariance k of kernel.py, the prior mean m, and values y at the steps S:
+
+    K = k(S, S) + diag(misfits + errors²) = LLᵀ
+    W = L⁻¹                                        the whitener
+    w = K⁻¹(y − m(S)) = WᵀW(y − m(S))              the weights
+    mean(s) = m(s) + k(S, s)ᵀw
+    variance(s) = k(s, s) + misfit(s) − |W k(S, s)|²
+"""
 
 from dataclasses import dataclass
 
@@ -37,7 +46,7 @@ class Posterior:
     ) -> None:
         self.kernel, self.prior = kernel, prior
         self._points = points = Points(kernel, steps)
-        covariance = self.kernel.covariance(points, points)
+        covariance = kernel.covariance(points, points)
         diagonal = covariance.diagonal() + errors**2 + points.misfits.sum(axis=0)
         jitter, failed = JITTER, True
         while failed:
@@ -50,7 +59,13 @@ class Posterior:
         self._weights = self._whitener.T @ (self._whitener @ (values - prior.at(steps)))
 
     def add(self, step: Vector, value: float, error: float) -> bool:
-        """Condition on one more value, in O(points²). Return False if rounding prevents that."""
+        """Condition on one more value, in O(points²). Return False if rounding prevents that.
+
+        For k = k(S, s), the value's own variance κ, l = Wk and d² = κ − lᵀl, the Cholesky factor
+        L gains the row (lᵀ, d), and W the row r = (−lᵀW, 1) / d. So K⁻¹ gains the term rrᵀ, and
+
+            w ← (w, 0) + r (y − mean(s)) / d
+        """
         new = Points(self.kernel, step[None])
         link = self.kernel.covariance(self._points, new)[:, 0]
         own = self.kernel.covariance(new, new)[0, 0] + error**2 + new.misfits.sum()
@@ -59,18 +74,23 @@ class Posterior:
             return False
         spread = np.sqrt(max(own - known @ known, 0.0) + 10 * JITTER * own)
         row = np.append(-known @ self._whitener, 1.0) / spread
-        surprise = (
-            value - self.prior.value - self.prior.change(step) - link @ self._weights
-        ) / spread
+        residual = value - self.prior.value - self.prior.change(step) - link @ self._weights
         whitener = np.zeros((row.size, row.size), order="F")
         whitener[:-1, :-1], whitener[-1] = self._whitener, row
         self._whitener = whitener
-        self._weights = np.append(self._weights, 0.0) + surprise * row
+        self._weights = np.append(self._weights, 0.0) + residual / spread * row
         self._points.extend(new)
         return True
 
     def expand(self, step: Vector) -> Quadratic:
-        """Return the Taylor expansion of the mean around anchor + step."""
+        """Return the Taylor expansion of the mean around anchor + step.
+
+        Apart from the monomials, the mean is the prior's quadratic plus one with
+
+            value = level Σ wᵢ
+            gradient = tilt Σ wᵢ Msᵢ
+            Hessian = 2 dense Σ wᵢ (Msᵢ)(Msᵢ)ᵀ + 2 overall (Σ wᵢ sᵢᵀMsᵢ) M
+        """
         kernel, points, weights = self.kernel, self._points, self._weights
         coefficients = kernel.deviations * (points.terms @ weights)
         value, gradient, hessian = kernel.monomials.expand(step, coefficients)
@@ -88,7 +108,14 @@ class Posterior:
         )
 
     def gradient_covariance(self, step: Vector) -> Matrix:
-        """Return the covariance of the gradient at anchor + step."""
+        """Return the covariance of the gradient at anchor + step: P − (WC)ᵀ(WC).
+
+        For p = Ms and the Jacobian J of the monomials φ at s, the prior covariance ∂²k/∂s∂t at
+        t = s, and the covariance ∂k(sᵢ, s)/∂s with value i, are
+
+            P = (tilt + 2 dense sᵀp) M + (2 dense + 4 overall) ppᵀ + JJᵀ
+            Cᵢ = (tilt + 2 dense sᵢᵀp) Msᵢ + 2 overall (sᵢᵀMsᵢ) p + Jφ(sᵢ)
+        """
         kernel, points = self.kernel, self._points
         dense, overall = kernel.variances[[DENSE, OVERALL]]
         pulled = kernel.metric @ step
@@ -122,7 +149,11 @@ class Posterior:
         """Return the factor by which each variance should change to fit the values better.
 
         It is the part's share of the fit, over the share that its variance leads one to expect
-        (MacKay, 1992).
+        (MacKay, 1992). For a part that adds Kⱼ to K,
+
+            factor = wᵀKⱼw / trace(K⁻¹Kⱼ)
+
+        which is 1 where the marginal likelihood is stationary in that variance.
         """
         points, weights, family = self._points, self._weights, self.kernel.monomials.family
         precision = lapack.dlauum(self._whitener, lower=True)[0]

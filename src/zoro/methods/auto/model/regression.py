@@ -11,6 +11,8 @@ from zoro.methods.auto.model.posterior import Posterior, Quadratic
 MOST_POINTS = 500  # A fit costs their cube. Up to 30 variables, they determine the quadratic.
 HANDOVER = 4  # How often the prior Hessian is renewed by as many values as would determine it.
 NIMBLE = 4.0  # The most by which one fit changes a variance.
+VARIANCE_RANGE = 1e-9, 1e8  # Fits change a variance by factors, so it could not return from zero.
+LEAST_NOISE = 0.1  # The share of the measured noise's variance that is always allowed for.
 
 
 class Model:
@@ -25,7 +27,8 @@ class Model:
 
     def __init__(self, value: float) -> None:
         self.centre = self._anchor = self._values = self._errors = np.empty(0)
-        self._remembered = self._points = np.empty((0, 0))
+        self._points = np.empty((0, 0))
+        self._remembered = np.empty((0, 0))  # The prior Hessian, which trails the estimate.
         self.local = Quadratic(value, np.empty(0), np.empty((0, 0)))
         self.metric = Metric()
         self._variances = FIRST_VARIANCES.copy()
@@ -68,9 +71,9 @@ class Model:
         self._errors = np.append(self._errors, errors)
         self._borrowed = np.append(self._borrowed, np.zeros(values.size, bool))
         self._fresh += values.size
-        due = self._fresh > max(self._values.size // 64, self.centre.size // 8)
         if self._posterior is not None and (
-            due or not all(map(self._posterior.add, points - self._anchor, values, errors))
+            self._fit_is_due()
+            or not all(map(self._posterior.add, points - self._anchor, values, errors))
         ):
             self._posterior = None
 
@@ -120,11 +123,16 @@ class Model:
         assert self._posterior is not None, "update() comes first."
         return self._posterior
 
+    def _fit_is_due(self) -> bool:
+        """Return whether the fresh points exceed 1/64 of all points and 1/8 of the variables."""
+        return self._fresh > max(self._values.size // 64, self.centre.size // 8)
+
     def _keep(self, rows: Mask | Indices) -> None:
         self._points, self._values = self._points[rows], self._values[rows]
         self._errors, self._borrowed = self._errors[rows], self._borrowed[rows]
 
     def _fit(self, radius: float, sigma: float, capacity: int) -> None:
+        """Anchor a new posterior at the centre, on the `capacity` points nearest in the metric."""
         local = self.local
         share = min(1.0, HANDOVER * self._fresh / max(capacity, self.centre.size**2 / 2))
         self._remembered = self._remembered + share * (local.hessian - self._remembered)
@@ -140,7 +148,7 @@ class Model:
         self._posterior = Posterior(kernel, prior, steps, self._values, self._errors)
         self._anchor, self._fresh = self.centre, 0
         factors = self._posterior.evidence().clip(1 / NIMBLE, NIMBLE)
-        self._variances = variances = (self._variances * factors).clip(1e-9, 1e8)
-        variances[NOISE] = max(variances[NOISE], 0.1)
+        self._variances = variances = (self._variances * factors).clip(*VARIANCE_RANGE)
+        variances[NOISE] = max(variances[NOISE], LEAST_NOISE)
         # The prior has seen the values before, so they understate how wrong a dense Hessian is.
         variances[DENSE] = max(variances[DENSE], kernel.monomials.beyond)

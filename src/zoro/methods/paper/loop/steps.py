@@ -69,7 +69,7 @@ class FixedStep:
         return point
 
     def restart(self) -> None:
-        """Do nothing, since this rule has nothing to forget."""
+        """Do nothing, since this rule has no memory."""
 
 
 class AdaptiveStep:

@@ -11,9 +11,7 @@ from zoro.methods.paper.loop.steps import escaped, proximal_step
 
 PATIENCE = 8  # Iterations without a gain that make a stall, besides
 PATIENT_SWEEPS = 3  # this many sweeps, which miss one variable in twenty.
-MOST_STALLS = (
-    3  # Stalls in a row that end a run. After each, the radius and the probes are renewed.
-)
+MOST_STALLS = 3  # In a row, to end a run. After each, the radius and the probes are renewed.
 NEGLIGIBLE = 1e-20  # A gain this small beside the whole descent is none.
 STATIONARY = 1e-4  # A slope this small beside the whole descent leaves about its square to gain.
 SLOPE_ERRORS = 10.0  # A slope within this many of its own errors may be zero.
@@ -46,12 +44,8 @@ class StoppingRule:
     def __init__(
         self, task: Task, radius_rule: RadiusRule, start: Point, sweep: float, fixed: bool
     ) -> None:
-        self._space, self._radius_rule, self._sweep, self._fixed = (
-            task.space,
-            radius_rule,
-            sweep,
-            fixed,
-        )
+        self._space, self._radius_rule = task.space, radius_rule
+        self._sweep, self._fixed = sweep, fixed
         self._start = self._point = self.best = start
         self._mark = start.total  # f + r at the last gain.
         self._iterations = self._idle = self._stalls = 0
@@ -88,7 +82,7 @@ class StoppingRule:
     def stalled(self) -> bool:
         """Whether the run has gone without a gain for too long."""
         patience = PATIENCE + (PATIENT_SWEEPS * self._sweep if self._responsive else 0)
-        if self._radius_rule.scatter:  # NoiseBound hides slow gains for longer.
+        if self._radius_rule.scatter:  # Noise hides slow gains for longer.
             return self._idle >= max(patience, self._iterations / PATIENCE)
         return self._stuck or self._idle >= patience
 
@@ -118,12 +112,12 @@ class StoppingRule:
         return known.total < self._start.total and known is self.best
 
     def _judge_pace(self) -> Stop | None:
+        """Stop a run that falls unabated far from x0, or crawls, or has reached the last check."""
         earlier, later = self._checked, self._descent - self._checked
         self._check, self._checked = 2 * self._check, self._descent
         last = self._iterations == self._last_check
-        if later > UNABATED * earlier > 0 and (
-            last or self._radius_rule.reach(self._point.x) > ASTRAY
-        ):
+        unabated = later > UNABATED * earlier > 0
+        if unabated and (last or self._radius_rule.reach(self._point.x) > ASTRAY):
             return Stop(Status.DIVERGED, NO_BOTTOM)
         return self._diagnose() if last or later < CRAWL * earlier else None
 
@@ -136,18 +130,20 @@ class StoppingRule:
         doubt = (gradient.misfit + stencil.noise) / float(np.median(stencil.radius / scale))
         return float(np.linalg.norm(mapping * scale)) + doubt
 
+    def _is_stationary(self) -> bool:
+        """Return whether the slope is within its error σ/δ + δH, or tiny beside the descent."""
+        rule = self._radius_rule
+        error = rule.noise / rule.best_radius + rule.best_radius * rule.curvature
+        flat = max(SLOPE_ERRORS * math.sqrt(self._space.size) * error, STATIONARY * self._descent)
+        return self._slope <= flat
+
     def _diagnose(self) -> Stop:
         radius_rule = self._radius_rule
         if math.isnan(self._slope) and self._idle:
             return Stop(Status.FAILED, PROBES_FAILED)
         if not self._responsive and not self._descent:
             return Stop(Status.NO_EFFECT)
-        error = (
-            radius_rule.noise / radius_rule.best_radius
-            + radius_rule.best_radius * radius_rule.curvature
-        )
-        flat = max(SLOPE_ERRORS * math.sqrt(self._space.size) * error, STATIONARY * self._descent)
-        if self._slope <= flat:
+        if self._is_stationary():
             return Stop(Status.NOISE_FLOOR if radius_rule.scatter else Status.CONVERGED)
         if self._fixed and self._point.total > self._start.total + 2 * radius_rule.noise:
             return Stop(Status.DIVERGED, STEP_DIVERGED)
