@@ -1,8 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# The matrices are small: more BLAS threads only contend with each other.
-SERIAL := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+BOARDS ?= real-fits fits real classics unseen designs sparse
 
 .PHONY: demo test bench paper
 
@@ -13,13 +12,16 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(SERIAL) $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 bench: $(VENV)/.bench
-	$(SERIAL) $(BIN)/python -m benchmarks.scoreboard $(ARGS)
+	for board in $(BOARDS); do \
+		if [ $$board = sparse ]; then $(BIN)/python -m benchmarks.scoreboard $(ARGS); \
+		else $(BIN)/python -m benchmarks.boards $$board $(ARGS); fi || exit; \
+	done
 
 paper: $(VENV)/.bench
-	$(SERIAL) $(BIN)/python -m benchmarks.paper $(if $(QUICK),--quick) $(ARGS)
+	$(BIN)/python -m benchmarks.paper $(if $(QUICK),--quick) $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -23,11 +23,12 @@ RISE = 8.0  # Of f at the probes, in standard deviations. The steps' errors cost
 GROWTH = 1.5  # The most by which the radius grows at once.
 FARTHEST = 1.5  # Radii that a step may go.
 RELAX = 1.4  # A step goes so far past the vertex, which speeds up the flat directions, as in SOR.
+SLOW = 10.0  # After a pass that gains fewer standard deviations, the iterates are averaged.
 STEPS = 6  # Between two values of f at the iterate.
 MEMORY = 0.9  # Of the mean rise, for each pair.
 WILD = 5.0  # The most by which one pair's rise may exceed the mean.
 WIDER = 2.0  # The factor on the rise after a pass without a gain.
-STALLS = 3  # Passes without a gain that end the descent. From the first, iterates are averaged.
+STALLS = 3  # Passes without a gain that end the descent. Each lengthens the mean.
 PASS = 100  # The most pairs in a pass, unless the run is much older.
 PINNED = 0.4  # With this share of the variables at a bound, an active set saves more.
 
@@ -46,6 +47,7 @@ class StochasticDescent:
     def run(self, calibration: NoiseTracker) -> Asking[None]:
         """Make the descent."""
         state, stalls = self._state, 0
+        latest = min(1.5 * STEPS / min(state.x.size, PASS), 0.5)  # The mean spans most of a pass.
         while stalls < STALLS and state.pinned.mean() <= PINNED:
             before = state.value
             end = state.queries + max(2 * min(state.x.size, PASS), state.queries // 2)
@@ -54,10 +56,12 @@ class StochasticDescent:
                 yield from calibration.refresh()
             if (values := (yield from state.run(repeats(state.x, ENOUGH)))).size:
                 state.move(state.x, robust_mean(values)[0])
+            if before - state.value < SLOW * state.sigma:
+                self._weight = min(self._weight, latest)
             if before - state.value < max(state.sigma, state.tolerance):
                 stalls += 1
                 self._rise *= WIDER
-                self._weight = min(self._weight, STEPS / min(state.x.size, PASS)) / 2
+                self._weight /= 2
 
     def _advance(self) -> Asking[None]:
         """Make a few steps, and keep them unless f has clearly risen."""

@@ -21,10 +21,10 @@ from zoro.methods.relay import relay
 from zoro.sensing.probes import Probes, at_points
 from zoro.space import Space
 
-MOST_DIRECTIONS = 12  # With more, keeping their slopes up to date costs what they gain.
+MOST_DIRECTIONS = 10  # With more, keeping their slopes up to date costs what they gain.
 TRIALS = 6  # Of the search for a new direction's length.
-STRETCH = 3.0  # The factor by which a trial that proves short is lengthened, or a long one cut.
-LEAP = 10.0  # The same where a known slope vouches for the parabola.
+STRETCH = 2.5  # The factor by which a trial that proves short is lengthened, or a long one cut.
+LEAP = 4.0  # The same where a known slope vouches for the parabola.
 SHORT = 1.5  # A trial is short if the parabola's vertex lies this many times as far.
 RETREAT = 2.0  # The most by which one direction lowers `length`: a jump may have barred its way.
 CLIPPED = 2.0  # Lengths that the bounds may swallow before the span is given up.

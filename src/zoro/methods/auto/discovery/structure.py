@@ -75,10 +75,18 @@ def is_coupled(state: State, test: GroupTest) -> Asking[tuple[bool, GroupTest]]:
     Along random signs z, the variance of zᵀHz over its squared mean is 2 Σᵢ≠ⱼ Hᵢⱼ² / (tr H)². That
     is 2 / r for a Hessian of rank r, and below about 1 / d where the diagonal dominates.
     """
+    everything = np.ones(state.x.size, bool)
     if test.pairs < PAIRS - 1:
-        test = yield from sample(state, np.ones(state.x.size, bool), test.radius, PAIRS)
+        test = yield from sample(state, everything, test.radius, PAIRS)
+    # A few pairs may agree by chance, so that a narrow miss, or any miss under noise, is retried.
+    if _coupling(state, test) < COUPLING and (state.noise.real or _coupling(state, test) > 1):
+        test = yield from sample(state, everything, test.radius, PAIRS)
+    return _coupling(state, test) >= COUPLING, test
+
+
+def _coupling(state: State, test: GroupTest) -> float:
     spread = test.scatter**2 - (SEEN * state.sigma) ** 2 / 2
-    return spread * state.x.size > COUPLING * test.bend**2, test
+    return spread * state.x.size / max(test.bend**2, state.sigma**2)
 
 
 def _wide_effect(state: State, idle: Indices) -> Asking[float]:

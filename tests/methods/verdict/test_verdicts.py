@@ -1,0 +1,98 @@
+"""No success at a wrong point, no failure on an ordinary problem, and the true reason for one."""
+
+import numpy as np
+import pytest
+
+import zoro
+from benchmarks.verdicts import judge
+from tests.methods.verdict.cases import cases
+from zoro.methods import METHODS
+from zoro.methods.base import Method, Status, Stop
+from zoro.methods.settings import settings
+
+REASONS = {
+    "an outage": "failed",
+    "a constraint as a penalty": "kink",
+    "a sharp ridge": "kink",
+    "one truncated parameter": "moves in steps in x[0]",
+}
+
+
+@pytest.mark.parametrize("name", cases())
+def test_a_case_is_solved_or_its_obstacle_is_named(name):
+    case, rng = cases()[name], np.random.default_rng(100)
+
+    def oracle(x):
+        return case.spoil(case.f(x), rng) if case.spoil else case.f(x)
+
+    result = zoro.minimize(oracle, case.x0, rng=0, max_evals=1600, **case.options)
+    value = case.f(result.x)
+    assert abs(result.fun - value) <= case.slack
+    assert case.spoil or value <= np.nanmin(result.evaluations)
+    if value > case.limit:
+        assert case.may_admit
+        assert not result.success
+        assert REASONS[name] in result.message
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_awkward_problems_are_solved(seed):
+    outcome, _, line = judge(seed)
+    assert outcome != "false success", line
+    assert outcome != "admits failure" or "status 3" in line, line  # Only for want of queries.
+
+
+@settings
+class Boaster(Method):
+    """Claims to have converged where it starts."""
+
+    name = "boaster"
+
+    def search(self, task):
+        yield from ()
+        return Stop(Status.CONVERGED)
+
+
+@pytest.mark.parametrize("size", [1, 5, 300])
+def test_a_method_that_never_moves_is_believed_only_at_the_minimum(size):
+    def valley(x):
+        return 1 + np.sum(np.diff(x, prepend=0) ** 2) + 1e-3 * x @ x
+
+    assert zoro.minimize(valley, np.zeros(size), method=Boaster(), rng=0).success
+    result = zoro.minimize(valley, np.full(size, 3.0), method=Boaster(), rng=0)
+    assert result.success == (result.fun < 1 + 1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "zoro", "fdsa", "zo-scd"])
+def test_failures_hold_back_only_the_variable_that_causes_them(method):
+    def fun(x):
+        return np.nan if x[0] > 0.5 else np.sum((x - 1) ** 2)
+
+    result = zoro.minimize(fun, np.zeros(4), method=method, rng=0, max_evals=20_000)
+    assert result.success == (result.fun < 0.2501)
+    assert result.success or method != "auto"
+
+
+def test_an_oblique_edge_is_admitted():
+    def fun(x):
+        return np.nan if x[0] + x[1] > 1 else (x[0] - 3) ** 2 + 5 * (x[1] - 1) ** 2
+
+    result = zoro.minimize(fun, np.zeros(2), rng=0)
+    assert result.status == Status.STALLED
+    assert "edge" in result.message
+
+
+def test_kinks_along_the_axes_are_a_minimum():
+    result = zoro.minimize(lambda x: 1 + np.abs(x).sum(), np.zeros(4), method=Boaster(), rng=0)
+    assert result.success
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_under_noise_the_value_is_from_fresh_queries(method):
+    rng = np.random.default_rng(0)
+    result = zoro.minimize(lambda x: x @ x + rng.normal(0, 0.01), [1.0, 2], method=method, rng=0)
+    fresh = result.evaluations[(result.points == result.x).all(axis=1)]
+    assert result.status == Status.NOISE_FLOOR
+    assert fresh.size >= 8
+    assert result.fun == pytest.approx(fresh[-8:].mean(), abs=0.01)
+    assert result.x @ result.x < 0.1
