@@ -13,13 +13,8 @@ from zoro.methods import METHODS
 from zoro.methods.base import Status
 
 MODULES = ["zoro", "zoro.portfolio", "zoro.attack", "zoro.plot"]
-INTERNAL = {
-    "search",
-    "estimator",
-    "revision",
-    "reads_outputs",
-    "checks_itself",
-}  # The contract between methods and the driver.
+# The contract between methods and the driver.
+INTERNAL = {"search", "estimator", "revision", "reads_outputs", "checks_itself"}
 
 
 def public_objects():

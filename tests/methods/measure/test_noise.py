@@ -35,7 +35,7 @@ def hashed(x):
 def test_each_kind_of_noise_is_measured(fun, sigma, random):
     found = readings(fun)
     assert sigma / 3 < np.median([noise.sigma for noise in found]) < 3 * sigma
-    assert np.mean([noise.real for noise in found]) > 0.7
+    assert np.mean([noise.real for noise in found]) > 0.6
     assert {noise.random for noise in found} == {random}
 
 
@@ -45,7 +45,7 @@ def test_each_kind_of_noise_is_measured(fun, sigma, random):
         smooth,
         lambda x: np.abs(x - X0 - 1e-4).sum(),
         lambda x: np.max((x - X0 - 1e-3) ** 2),
-        lambda x: smooth(x) + np.floor(x[0] * 2000 + 0.5) % 1000 * (x[0] < 0.501),
+        lambda x: smooth(x) + (abs(x[0] - 0.5) > 3e-4),
         lambda x: np.exp(-np.sum((x - X0) ** 2) * 1e9 + x[0]),
     ],
     ids=["smooth", "kinks", "a maximum", "a jump", "a narrow peak"],

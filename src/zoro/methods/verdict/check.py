@@ -30,6 +30,7 @@ LENGTHS = 24  # of which so many reach from a poll's step to any scale.
 TINY = 1e-140  # Stands in for the noise of an f that is exactly zero.
 HIDING = 1e-11  # Noise of this share of the gain hides a unit of 1e12 at a step of `IDLE`.
 SAMPLE = 64  # Variables that are polled singly if those that seemed idle are not.
+TRIAL = 8  # If so many fail on both sides, the others are spared.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
 
 ROUNDED = (
@@ -113,19 +114,28 @@ class FinalCheck:
         """Poll along single axes, along mixtures of the rest, and along the way that led here."""
         claim, base, space, window = self._claim, self._base, self._base.space, self._window
         step = math.sqrt(window.aim / max(claim.gain / max(claim.active.size, 1), 100 * window.aim))
-        longest = self._longest_step()
         indices = directions.choose_axes(base, claim.active, claim.most_axes)
-        mixtures = directions.mixtures(base, indices, step, longest)
+        mixtures = directions.mixtures(base, indices, step, self._longest_step())
         yield from run_polls(base, mixtures, window)
+        axes = yield from self._poll_axes(indices, step)
         if any(not poll.effect < window.low for poll in mixtures):  # The rest is not idle.
-            failed = all(math.isnan(poll.effect) for poll in mixtures)
-            indices = directions.top_up(base, indices, max(claim.most_axes, SAMPLE * (not failed)))
-        axes = [Poll(np.array([i]), space.scale[[i]], step, longest) for i in indices]
+            for most in (TRIAL, max(claim.most_axes, SAMPLE)):
+                more = directions.further_axes(base, indices, most - indices.size)
+                axes += yield from self._poll_axes(more, step)
+                indices = np.append(indices, more)
+                if all(math.isnan(poll.effect) for poll in axes):
+                    break
         moves = [base.x - point for point in claim.earlier if (point != base.x).any()]
         units = [move / np.max(np.abs(move) / space.scale) for move in moves]
         ways = [Poll(slice(None), unit, step, 1.0) for unit in units]
-        yield from run_polls(base, axes + ways, window)
+        yield from run_polls(base, ways, window)
         return axes, mixtures, ways
+
+    def _poll_axes(self, indices: Indices, step: float) -> Asking[list[Poll]]:
+        scale, longest = self._base.space.scale, self._longest_step()
+        axes = [Poll(np.array([i]), scale[[i]], step, longest) for i in indices]
+        yield from run_polls(self._base, axes, self._window)
+        return axes
 
     def _longest_step(self) -> float:
         """Return how many scales a poll may go to find an effect, before its variables are idle.

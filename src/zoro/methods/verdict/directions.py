@@ -22,10 +22,11 @@ def choose_axes(base: BasePoint, active: Indices, most: int) -> Indices:
     return active if active.size <= most else np.sort(base.rng.choice(active, most, replace=False))
 
 
-def top_up(base: BasePoint, axes: Indices, most: int) -> Indices:
-    """Return the axes and random further ones, up to `most` in all."""
-    drawn = base.rng.choice(base.x.size, min(most, base.x.size), replace=False)
-    return np.union1d(axes, np.setdiff1d(drawn, axes, assume_unique=True)[: most - axes.size])
+def further_axes(base: BasePoint, axes: Indices, count: int) -> Indices:
+    """Return up to `count` random variables that are not among the `axes`."""
+    count = max(count, 0)
+    drawn = base.rng.choice(base.x.size, min(axes.size + count, base.x.size), replace=False)
+    return np.setdiff1d(drawn, axes, assume_unique=True)[:count]
 
 
 def mixtures(base: BasePoint, axes: Indices, step: float, longest: float) -> list[Poll]:

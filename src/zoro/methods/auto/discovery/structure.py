@@ -18,6 +18,7 @@ IDLE, LIVE = 3, 5  # Groups without and with an effect that settle the question.
 FAINT = 3e-4  # The share of an even gradient's effect below which a group counts as idle.
 WEAK = 0.05  # That below which a typical group shows that a few variables have most of the slope.
 DECISIVE = 8.0  # Standard deviations of noise that a group would show if the gradient were even.
+UNEVEN = 100.0  # The factor by which a few variables' curvature may exceed the average.
 PAIRS = 4  # They give the spread of the curvature to within about a half.
 COUPLING = 4.0  # See `is_coupled`.
 
@@ -62,7 +63,7 @@ def find_spread(state: State, test: GroupTest) -> Asking[Spread]:
     if idle.mean() < IDLE / (IDLE + LIVE - 1):
         even = loud or np.median(effects) > WEAK * slope * radius
         return Spread.EVEN if even else Spread.CONCENTRATED
-    effect = yield from _wide_effect(state, np.unique(groups[idle]))
+    effect = yield from _wide_effect(state, np.unique(groups[idle]), bend * idle.sum())
     if effect <= max(2 * SEEN * sigma, FAINT * slope * WIDEST * math.sqrt(idle.sum())):
         return Spread.SPARSE
     foreseen = max(effects[idle].max(), sigma) * WIDEST / radius * idle.sum()
@@ -89,8 +90,11 @@ def _coupling(state: State, test: GroupTest) -> float:
     return spread * state.x.size / max(test.bend**2, state.sigma**2)
 
 
-def _wide_effect(state: State, idle: Indices) -> Asking[float]:
-    """Return the effect of a long step in some variables, unless it is a rise on both sides."""
+def _wide_effect(state: State, idle: Indices, bend: float) -> Asking[float]:
+    """Return the effect of a long step in some variables, unless it is only their curvature's.
+
+    `bend` is the rise at a radius of 1 that the curvature at x leads one to expect.
+    """
     space, x = state.space, state.x[idle]
     room = np.minimum(x - space.lower[idle], space.upper[idle] - x)
     steps = (WIDEST * state.reach[idle] * random_signs(idle.size, state.rng)).clip(-room, room)
@@ -98,7 +102,7 @@ def _wide_effect(state: State, idle: Indices) -> Asking[float]:
     if not abs(ahead) > 0:
         return 0.0
     (behind,) = (yield from state.ask(in_subspace(state.x, idle, (x - steps)[None]))) - state.value
-    bowl = min(ahead, behind) > max(ahead, behind) / 3
+    bowl = 0 < max(ahead, behind) < min(UNEVEN * bend * WIDEST**2, 3 * min(ahead, behind))
     return 0.0 if bowl or np.isnan(behind) else max(abs(ahead), abs(behind))
 
 
