@@ -72,6 +72,14 @@ def test_hard_problems_are_solved(name):
     assert result.cost == pytest.approx(least, rel=1e-7, abs=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("size", [10, 30])
+def test_the_steep_slopes_of_the_start_do_not_make_residuals_look_small(size, seed):
+    result = fit(lambda x: np.exp(x) - 2, np.full(size, 30.0), rng=seed)
+    assert result.success
+    assert result.cost < 1e-9
+
+
 def test_generous_bounds_do_not_hide_the_minimum():
     result = fit(lambda x: np.exp(-((x - 1) ** 2) / 4) - 1, np.zeros(3), bounds=(-1e4, 1e4))
     assert result.success

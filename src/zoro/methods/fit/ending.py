@@ -6,6 +6,7 @@ from zoro.methods.base import Asking, Status, Stop
 from zoro.methods.fit.fit_state import FitState
 from zoro.methods.fit.jacobian_sensor import FEW, FINE
 from zoro.methods.fit.jumps import widen
+from zoro.methods.fit.probing import white
 from zoro.sensing.rows import SPARE
 
 EXACT, NEARLY_EXACT = 1e-12, 1e-7  # A residual vanishes if a move this short could cancel it.
@@ -72,8 +73,7 @@ class Verdict:
             return None  # A foreign regularizer may be negative.
         if state.cost <= (state.task.tol or 0) * (state.first_cost - state.cost):
             return (yield from self._finish(Stop(Status.CONVERGED)))
-        reach = (NEARLY_EXACT if slow else EXACT) * sensor.model.row_norms()
-        if state.cost <= FALLEN**2 * state.first_cost and np.all(np.abs(centre.outputs) <= reach):
+        if (yield from self._vanishes(NEARLY_EXACT if slow else EXACT)):
             return (yield from self._finish(Stop(Status.CONVERGED, NO_RESIDUAL)))
         if slow and sensor.calibration.noisy and self._is_drowned():
             changed = yield from self.recalibrate()
@@ -126,6 +126,20 @@ class Verdict:
         else:
             return (yield from self._look_around(stop))
         return None
+
+    def _vanishes(self, move: float) -> Asking[bool]:
+        """Return whether so short a move could cancel each residual, and a fresh probe agrees.
+
+        The model's slopes alone may be those of a far steeper place.
+        """
+        state, centre, radius = self.state, self.centre, self.sensor.calibration.radius
+        if state.cost > FALLEN**2 * state.first_cost:
+            return False
+        if np.any(np.abs(centre.outputs) > move * self.sensor.model.row_norms()):
+            return False
+        probe = centre.inward(radius * white(1, centre.x.size, state.task.rng))
+        response = (yield from centre.respond(probe))[1]
+        return bool(np.linalg.norm(centre.outputs) <= 10 * move * np.linalg.norm(response) / radius)
 
     def _expire(self) -> None:
         self._measured_at = -np.inf
