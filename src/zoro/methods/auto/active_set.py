@@ -18,13 +18,22 @@ from zoro.sensing.probes import at_points
 
 MOST_MODELLED = 300  # With more variables, a model's algebra takes over 20 ms for each query.
 WORKING_SET = 20  # Variables that leave a kink or a bound at once, unless more are free already.
+SLOW = 1e-2  # A descent whose pace is this share of its gain since the last release has slowed,
+STOPPED = 1e-6  # and at this share it has all but stopped.
+OVERDUE = 4  # Queries for each held variable, after which they are measured whatever the pace.
+FIRST_ROUND = 8  # Held variables that are measured at once, at first.
+RELEASE_MARGIN = 2  # Errors by which a held variable's slope must exceed what holds it.
+LONG_STEP = 4  # Newton steps: the proximal step that shows whether a variable would move,
+BLIND_STEP = 4e3  # and the same while the curvature is only a guess.
+IDLE_PROBE = 1e4  # Standard deviations: the sᵀHs of a step that tests whether variables matter,
+IDLE = 10  # and the change in f below which they do not.
 
 
 class ActiveSet:
     """Moves variables between the three groups.
 
     Attributes:
-        descent: The variables that descend, and the method by which they do.
+        descent: The solver that moves the active variables.
         inactive: The variables that have shown no slope.
     """
 
@@ -59,10 +68,10 @@ class ActiveSet:
         if not self._archive.collect() or not (leads := self._archive.leads()).size:
             return False
         slopes = yield from differences(state, leads, self._curvature(leads), state.noise.real)
-        return (yield from self.activate(slopes[np.abs(slopes.gradient) > 2 * slopes.errors]))
+        return (yield from self.activate(slopes.significant()))
 
     def activate(self, slopes: Slopes) -> Asking[bool]:
-        """Let those descend that these slopes would move. Return whether there were any."""
+        """Activate the variables that these slopes would move. Return whether there were any."""
         state = self._state
         self.inactive[slopes.indices] = False
         self._hold(slopes)
@@ -94,17 +103,16 @@ class ActiveSet:
         indices = np.append(np.fromiter(self._held, np.intp), descent.indices[pinned])
         gradient = np.append(np.fromiter(self._held.values(), float), descent.gradient[pinned])
         spent, gain = state.queries - self._released, max(state.gain_since(self._released), 0.0)
-        if indices.size == 0 or (pace > 1e-2 * gain and spent < 4 * indices.size):
+        if not (budget := _release_budget(indices.size, spent, gain, pace)):
             return False
-        budget = min(indices.size, spent) if pace > 1e-6 * gain else indices.size
         indices = indices[np.argsort(-self._pull(indices, gradient))]
-        done, found, enough = 0, Slopes.none(), max(WORKING_SET, int(descent.free.sum()))
-        while done < budget and len(found) < enough:
-            part = indices[done : done + max(8, state.task.batch_size, done // 2)]
+        done, found = 0, Slopes.none()
+        while done < budget and len(found) < self._working_set:
+            part = indices[done : done + max(FIRST_ROUND, state.task.batch_size, done // 2)]
             slopes = yield from differences(state, part, self._curvature(part))
             self._hold(slopes[~np.isin(part, descent.indices)])
-            moving = slopes[self._would_move(slopes, margin=2)]
-            if found and not moving:
+            moving = slopes[self._would_move(slopes, RELEASE_MARGIN)]
+            if found and not moving:  # The rest are less promising still.
                 break
             done, found = done + part.size, found + moving
         self._released = state.queries
@@ -123,17 +131,23 @@ class ActiveSet:
         return (yield from self.activate(slopes[~idle]))
 
     def drop_if_idle(self) -> Asking[bool]:
-        """Forget the descending variables if f no longer depends on a random two of them."""
+        """Reset if f no longer depends on a random two of the active variables. Return if so."""
         state, indices = self._state, self.descent.indices
         if state.noise.real or not indices.size or self._held:
             return False
         drawn = state.rng.permutation(indices.size)[:2]
-        indices, steps = indices[drawn], np.sqrt(1e4 * state.sigma / self.descent.curvature[drawn])
+        indices = indices[drawn]
+        steps = np.sqrt(IDLE_PROBE * state.sigma / self.descent.curvature[drawn])
         ends = state.toward_room(indices, steps * state.rng.uniform(0.5, 1, drawn.size))
         (value,) = yield from state.ask(at_points([state.with_values(indices, ends)]))
-        if idle := bool(abs(value - state.value) < 10 * state.sigma):
+        if idle := bool(abs(value - state.value) < IDLE * state.sigma):
             self.reset()
         return idle
+
+    @property
+    def _working_set(self) -> int:
+        """The most variables that may leave a kink or a bound at once."""
+        return max(WORKING_SET, int(self.descent.free.sum()))
 
     def _lend(self) -> Asking[None]:
         """Give the model the archive's evaluations, as its variables show them."""
@@ -151,10 +165,9 @@ class ActiveSet:
             self.descent.take_over(old, trusted=not old.kinked)
 
     def _curvature(self, indices: Indices) -> Vector:
-        state = self._state
-        return (self._axis_probes.bend or state.variation or state.sigma) / state.space.scale[
-            indices
-        ] ** 2
+        """Return a guess at the variables' curvature: the typical one, or else f's variation."""
+        bend = self._axis_probes.bend or self._state.variation or self._state.sigma
+        return bend / self._state.space.scale[indices] ** 2
 
     def _would_move(self, slopes: Slopes, margin: float = 0.0) -> Mask:
         """Return where a long proximal step moves, with slopes `margin` errors nearer to zero."""
@@ -162,25 +175,25 @@ class ActiveSet:
         if not slopes or (terms := subproblem.restricted(space, slopes.indices)) is None:
             return np.isfinite(slopes.errors)
         curvature, measured = self._curvature(slopes.indices), np.isfinite(slopes.errors)
-        doubt = margin * (
-            np.where(measured, slopes.errors, 0) + curvature * np.abs(slopes.spans) / 4
+        doubt = np.where(measured, slopes.errors, 0) + curvature * np.abs(slopes.spans) / 4
+        gradient = np.sign(slopes.gradient) * np.maximum(
+            np.abs(slopes.gradient) - margin * doubt, 0
         )
-        gradient = np.sign(slopes.gradient) * np.maximum(np.abs(slopes.gradient) - doubt, 0)
-        step = (4 if self._axis_probes.bend else 4e3) / curvature
+        step = (LONG_STEP if self._axis_probes.bend else BLIND_STEP) / curvature
         return measured & (terms.prox(x - step * gradient, step) != x)
 
     def _shortlist(self, slopes: Slopes) -> Slopes:
         """Leave out the weaker variables at a kink or a bound: most would soon be back there."""
         state, indices = self._state, slopes.indices
-        if len(slopes) <= 2 * WORKING_SET or not (
-            terms := subproblem.restricted(state.space, indices)
-        ):
+        terms = len(slopes) > 2 * WORKING_SET and subproblem.restricted(state.space, indices)
+        if not terms:
             return slopes
         x, scale = state.x[indices], state.space.scale[indices]
+        # A variable rests if the prox undoes a small nudge to one side.
         nudge, step = 1e-6 * scale, 1e-3 * scale**2 / np.abs(slopes.gradient * scale).max()
         resting = (terms.prox(x + nudge, step) == x) | (terms.prox(x - nudge, step) == x)
         order = np.argsort(-np.where(resting, self._pull(indices, slopes.gradient), -np.inf))
-        return slopes[~resting | (np.argsort(order) < max(WORKING_SET, self.descent.free.sum()))]
+        return slopes[~resting | (np.argsort(order) < self._working_set)]
 
     def _pull(self, indices: Indices, gradient: Vector) -> Vector:
         """Return by how much each slope exceeds what r and the bounds can hold, in f per scale."""
@@ -194,3 +207,14 @@ class ActiveSet:
         right = (x + shift - terms.prox(x + shift, step)) / step
         left = (x - shift - terms.prox(x - shift, step)) / step
         return np.maximum(-gradient - right, gradient + left) * scale
+
+
+def _release_budget(held: int, spent: int, gain: float, pace: float) -> int:
+    """Return how many held variables to measure, `spent` queries and `gain` after the last time.
+
+    None while the descent is fast, unless they are overdue. Once it has slowed, no more than it has
+    spent itself. Once it has stopped, all.
+    """
+    if pace > SLOW * gain and spent < OVERDUE * held:
+        return 0
+    return min(held, spent) if pace > STOPPED * gain else held

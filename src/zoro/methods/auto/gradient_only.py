@@ -6,9 +6,9 @@ import numpy as np
 
 from zoro.methods.auto.calibration import NoiseTracker
 from zoro.methods.auto.discovery.differences import centred, differences
-from zoro.methods.auto.discovery.group_test import BLIND, SEEN, widen_test
+from zoro.methods.auto.discovery.group_test import BLIND, SEEN, least_signal, widen_test
 from zoro.methods.auto.discovery.recovery import Effort, discover
-from zoro.methods.auto.discovery.slopes import Slopes
+from zoro.methods.auto.discovery.slopes import SIGNIFICANT, Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking, Method, Status, Stop, Task
 
@@ -38,7 +38,7 @@ class GradientOnly(Method):
         test = yield from widen_test(state, everything, BLIND)
         if test.failed:
             return Stop(Status.FAILED)
-        if test.odd < (2 if state.noise.real else SEEN) * state.sigma:
+        if test.odd < least_signal(state):
             self.residual = 0.0
             return Stop(Status.CONVERGED)
         effort = Effort(self._tolerance, hard=self._budget - 1 - state.queries)
@@ -49,7 +49,7 @@ class GradientOnly(Method):
         return Stop(Status.CONVERGED)
 
     def _keep(self, state: State, slopes: Slopes, rest: float) -> None:
-        norm = math.hypot(rest, np.linalg.norm(slopes.gradient * state.space.scale[slopes.indices]))
+        norm = math.hypot(rest, slopes.norm(state.space.scale))
         indices = state.space.whole_indices(slopes.indices)
         self.slopes = Slopes.at(indices, slopes.gradient, slopes.errors)
         self.residual = rest / norm if slopes else 1.0
@@ -62,12 +62,12 @@ def _checked(state: State, slopes: Slopes) -> Asking[Slopes]:
         curvature = max(state.variation, state.sigma) / state.space.scale[solved] ** 2
         again = yield from differences(state, solved, curvature, wide=True)
         slopes, _ = yield from centred(state, slopes[slopes.spans != 0] + again)
-        return slopes[np.abs(slopes.gradient) > SEEN * slopes.errors]
+        return slopes.significant(SEEN)
     weak = np.abs(slopes.gradient) < SURE * slopes.errors
     doubtful = slopes[weak]
     # At this curvature the radius is the widest allowed.
     flat = state.sigma / state.space.scale[doubtful.indices] ** 2
     again, _ = yield from centred(state, (yield from differences(state, doubtful.indices, flat)))
-    nearer_zero = np.abs(again.gradient) < np.abs(again.gradient - doubtful.gradient)
-    refuted = nearer_zero & (np.abs(again.gradient - doubtful.gradient) > 2 * again.errors)
+    gap = np.abs(again.gradient - doubtful.gradient)
+    refuted = gap > np.maximum(np.abs(again.gradient), SIGNIFICANT * again.errors)
     return slopes[~weak] + doubtful[~refuted]

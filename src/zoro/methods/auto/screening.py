@@ -1,4 +1,4 @@
-"""Screening: have the inactive variables gained a slope that is worth discovering?"""
+"""Group tests of the inactive variables, for a slope that is worth discovering."""
 
 import math
 
@@ -10,6 +10,7 @@ from zoro.methods.auto.discovery.group_test import (
     SEEN,
     WIDEST,
     GroupTest,
+    least_signal,
     sample,
     usual_radius,
     widen_test,
@@ -21,6 +22,10 @@ from zoro.methods.base import Asking
 
 SADDLE_PAIRS = 6  # Each finds the way down from an even saddle half of the time.
 PATIENCE = 200  # Probes that a gradient gets to prove sparse, however young the run is.
+BACKOFF = 3  # A fruitless discovery is not tried again for this many times its cost.
+MOVED = 100  # A slope within this factor of the last one found may have taken its place.
+SADDLE_RADIUS = 0.03  # Of the scale: the shortest probe for a way down from a saddle.
+SADDLE_GAIN = 10  # Standard deviations by which such a probe must be lower.
 
 
 class Screening:
@@ -44,7 +49,7 @@ class Screening:
         return self._state.queries >= self._wait and self._rest * self._stride > pace
 
     def check(self, pace: float) -> Asking[bool]:
-        """Look with two queries, and discover if that promises more than the descent's `pace`.
+        """Test with two queries, and find the slopes if they promise more than `pace`.
 
         Return whether variables were activated.
         """
@@ -52,27 +57,29 @@ class Screening:
         if state.queries < self._wait or not active_set.inactive.any():
             return False
         test = yield from sample(state, active_set.inactive, usual_radius(state), 1)
-        self._rest, gain = 0.0, self._gain(test)
-        if test.odd < SEEN * state.sigma or gain < state.tolerance:
+        self._rest = 0.0
+        if self._is_negligible(test, SEEN * state.sigma):
             return False
         moved = yield from self._has_moved(test)
-        if not moved and min(gain, test.slope * self._stride) < pace:
-            self._rest = test.slope if gain > test.slope * self._stride else 0.0
+        if not moved and (promise := self._promise(test)) < pace:
+            if promise < self._gain(test):  # It grows with the stride, which `outpaces` follows.
+                self._rest = test.slope
             return False
         test = yield from widen_test(state, active_set.inactive, WIDEST, test)
         return (yield from self._discover(test, math.inf if moved else state.queries))
 
     def search(self, first: GroupTest | None = None) -> Asking[bool]:
-        """Look as hard as it takes. Return whether variables were activated, or x has moved."""
+        """Test and discover for as long as that leaves fewer variables inactive.
+
+        Return whether variables were activated, or x has moved.
+        """
         state, active_set, before = self._state, self._active_set, self._state.x.size + 1
         while 0 < (count := int(np.count_nonzero(active_set.inactive))) < before:
             widest = WIDEST * max(self._stride, 1.0) if self.effect else BLIND
             test = first or (yield from widen_test(state, active_set.inactive, widest))
-            first = None
-            before = count
+            first, before = None, count
             self.effect |= max(test.odd, test.even / 2) > SEEN * state.sigma
-            flat = test.odd < (2 if state.noise.real else SEEN) * state.sigma
-            if not test.failed and (flat or self._gain(test) < state.tolerance):
+            if not test.failed and self._is_negligible(test, least_signal(state)):
                 return (yield from self._escape(test))
             if (yield from self._has_moved(test)):
                 before = state.x.size + 1
@@ -83,8 +90,7 @@ class Screening:
     def accept(self, slopes: Slopes) -> Asking[bool]:
         """Activate the variables of a dense gradient. Return whether any would move."""
         self.note_dense()
-        clear = slopes[np.abs(slopes.gradient) > 2 * slopes.errors]
-        return (yield from self._active_set.activate(clear))
+        return (yield from self._active_set.activate(slopes.significant()))
 
     def note_dense(self) -> None:
         """Take note that all variables have an effect."""
@@ -98,8 +104,16 @@ class Screening:
         return float(np.linalg.norm(travels)) / math.sqrt(max(travels.size, 1))
 
     def _has_moved(self, test: GroupTest) -> Asking[bool]:
-        """Forget the descent if as large a slope as it had has gone to other variables."""
-        return test.slope > self._found / 100 and (yield from self._active_set.drop_if_idle())
+        """Return whether the slope has left the active variables for others, and reset if so."""
+        return test.slope > self._found / MOVED and (yield from self._active_set.drop_if_idle())
+
+    def _is_negligible(self, test: GroupTest, signal: float) -> bool:
+        """Return whether a test's slope shows less than `signal`, or gains less than matters."""
+        return test.odd < signal or self._gain(test) < self._state.tolerance
+
+    def _promise(self, test: GroupTest) -> float:
+        """Return what the slope would gain over a stride, unless the curvature ends that sooner."""
+        return min(self._gain(test), test.slope * self._stride)
 
     def _gain(self, test: GroupTest) -> float:
         """Return what the slope would gain if the curvature were spread over all the variables."""
@@ -108,6 +122,7 @@ class Screening:
         return count * test.odd * (test.odd / (4 * bend)) if bend > 0 else math.inf
 
     def _discover(self, test: GroupTest, budget: float) -> Asking[bool]:
+        """Find the slopes within `budget` queries, and return whether any were activated."""
         state, active_set = self._state, self._active_set
         soft = max(0 if self.exact is False else PATIENCE, state.queries / 4)
         effort = Effort(soft=soft, hard=budget, sparse=self.exact, moving=not state.active.size)
@@ -117,9 +132,9 @@ class Screening:
         self.effect |= bool(slopes)
         activated = yield from active_set.activate(slopes)
         if activated:
-            self._found = float(np.linalg.norm(slopes.gradient * state.space.scale[slopes.indices]))
+            self._found = slopes.norm(state.space.scale)
         else:
-            self._wait, self._rest = state.queries + 3 * (state.queries - start), 0.0
+            self._wait, self._rest = state.queries + BACKOFF * (state.queries - start), 0.0
         return activated
 
     def _escape(self, test: GroupTest) -> Asking[bool]:
@@ -127,13 +142,12 @@ class Screening:
         state = self._state
         if state.space.regularized or test.even < 2 * SEEN * state.sigma:
             return False
-        test = yield from sample(
-            state, self._active_set.inactive, max(test.radius, 0.03), SADDLE_PAIRS
-        )
+        radius = max(test.radius, SADDLE_RADIUS)
+        test = yield from sample(state, self._active_set.inactive, radius, SADDLE_PAIRS)
         if test.failed:
             return False
         point, value = test.lowest()
-        if value > state.value - max(10 * state.sigma, state.tolerance):
+        if value > state.value - max(SADDLE_GAIN * state.sigma, state.tolerance):
             return False
         state.move(point, value)
         self._active_set.reset()

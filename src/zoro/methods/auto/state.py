@@ -17,10 +17,12 @@ T = TypeVar("T")
 PRECISION = 1e-10  # Gains below this share of the objective are not worth a query,
 VANISHING = 1e-16  # nor, where the objective tends to zero, those below this share of the descent.
 TOL_MARGIN = 0.01  # One step promises far less than all the steps after it would gain.
+NOISE_GAIN = 0.25  # The least gain in standard deviations, where a model averages noise away,
+ROUNDING_GAIN = 4.0  # and where the error is the rounding of double precision, which it cannot.
 
 
 class State:
-    """The point that the search stands on, and the way by which it came."""
+    """The current iterate, and the history of f + r. Other parts ask it to `move`."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.space, self.rng = task, task.space, task.rng
@@ -66,8 +68,7 @@ class State:
         gain = abs(self.gain_since(0))
         wanted = max(PRECISION * min(gain, abs(self.total)), VANISHING * gain)
         wanted = max(wanted, (self.task.tol or 0.0) * gain * TOL_MARGIN)
-        # A model averages noise away, but not the rounding of double precision.
-        return max(wanted, self.sigma * (0.25 if self.noise.real else 4.0))
+        return max(wanted, self.sigma * (NOISE_GAIN if self.noise.real else ROUNDING_GAIN))
 
     @property
     def travels(self) -> Vector:
@@ -106,7 +107,7 @@ class State:
             self.space = self.space.rescaled(scale)
 
     def move(self, x: Vector, value: float, penalty: float | None = None) -> None:
-        """Stand on a feasible point, and report it as an iterate."""
+        """Make a feasible point the iterate, and report it."""
         self.x, self.value = x, float(value)
         self.penalty = self.space.penalty(x) if penalty is None else penalty
         self._times.append(self.queries)

@@ -1,4 +1,4 @@
-"""The first look at new variables: one long step along each gives its curvature and its unit."""
+"""The curvature and the unit of new variables, from one long step along each."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,15 @@ from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 
-STEP = 0.1  # Of the scale.
+STEP = 0.1  # Of the scale: the usual step,
+SHORTEST, LONGEST = 1e-5, 1e3  # and its limits.
 SAMPLE = 6  # Variables whose curvatures must agree for the others' to be taken as the same.
 ALIKE = 1.3  # The ratio within which curvatures agree.
 CLEAR = 10.0  # A change of this many standard deviations is a measurement.
+NOISE = 4  # One of this many may be noise.
+WILD = 1e3  # A bend of this many times all the slopes' effect over a scale is measured again,
+RETREAT = 100  # with a step shorter by this factor.
+WELL_SCALED = 0.01, 30  # The typical distances to go, in scales, that leave the scale as it is.
 TINY = 1e-150  # Stands in for a slope of zero. Its square and its inverse are finite.
 
 
@@ -80,7 +85,7 @@ class AxisProbes:
             self._length, self._slope = _typical(lengths), _typical(slopes)
             # The scale of all of them together is doubted only if it is far off.
             together = min(self._length, 10 * (abs(self._state.value) / slopes.sum() + 1))
-            self._overall = together / min(max(together, 0.01), 30)
+            self._overall = together / float(np.clip(together, *WELL_SCALED))
         if self.bend is None or self._uniform:
             self.bend = _typical(slopes / lengths)
         further = np.where(lengths < plausible, lengths / self._length, 1.0)
@@ -107,7 +112,8 @@ class _Parabolas:
         steps, changes = yield from self._step(slopes)
         self.steps[todo], self.changes[todo] = steps, changes
         linear, doubt = slopes.gradient * steps, np.hypot(state.sigma, slopes.errors * steps)
-        idle = (np.abs(changes) <= 4 * state.sigma) & (np.abs(linear) > CLEAR * state.sigma)
+        # A false find: f stays as it was, where the slope predicts a clear change.
+        idle = (np.abs(changes) <= NOISE * state.sigma) & (np.abs(linear) > CLEAR * state.sigma)
         self.idle[todo] = idle
         self._keep(todo, *parabolas(slopes, steps, changes, state.sigma))
         # Where the slope's error hides the bend, the opposite step measures both.
@@ -115,7 +121,7 @@ class _Parabolas:
         unsure = hidden & (doubt > np.abs(linear) / 100) & ~idle
         secants = Slopes(slopes.indices, changes / steps, state.sigma / np.abs(steps), steps)
         self._keep(todo[unsure], *(yield from centred(state, secants[unsure])))
-        least = 4 * state.sigma / steps**2  # A smaller curvature would not have shown.
+        least = NOISE * state.sigma / steps**2  # A smaller curvature would not have shown.
         found = self.curvature[todo]
         self.curvature[todo] = np.where(np.abs(found) < least, least, found)
 
@@ -124,18 +130,18 @@ class _Parabolas:
         state, scale = self._state, self._state.space.scale[slopes.indices]
         steepness = np.maximum(np.abs(slopes.gradient), TINY)
         # The slope alone should show above the noise, but not promise more than all of f.
-        usual = (abs(state.value) / steepness).clip(1e-5 * scale, STEP * scale)
-        length = (3 * CLEAR * state.sigma / steepness).clip(usual, 1e3 * scale)
+        usual = (abs(state.value) / steepness).clip(SHORTEST * scale, STEP * scale)
+        length = (3 * CLEAR * state.sigma / steepness).clip(usual, LONGEST * scale)
         length = np.maximum(length, 2 * np.abs(slopes.spans))
         # Uphill, a kink at the minimum is not crossed. A long secant is best met from behind.
         side = np.where(20 * np.abs(slopes.spans) > length, -slopes.spans, slopes.gradient)
         steps, changes = yield from values_along(state, slopes.indices, np.copysign(length, side))
         known = np.abs(self._slopes.gradient * state.space.scale[self._slopes.indices])
-        limit = 1e3 * known.clip(max=state.variation + abs(state.value)).sum()
+        limit = WILD * known.clip(max=state.variation + abs(state.value)).sum()
         for _ in range(2):
             again = np.abs(changes - slopes.gradient * steps) > limit
-            again &= np.abs(steps) > 200 * np.abs(slopes.spans)
-            shorter = yield from values_along(state, slopes.indices[again], steps[again] / 100)
+            again &= np.abs(steps) > 2 * RETREAT * np.abs(slopes.spans)
+            shorter = yield from values_along(state, slopes.indices[again], steps[again] / RETREAT)
             steps[again], changes[again] = shorter
         return steps, changes
 

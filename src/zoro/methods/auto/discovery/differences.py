@@ -12,6 +12,7 @@ from zoro.sensing.probes import along_axes, at_points
 FEW = 6  # So few variables are measured one by one.
 STRIDE = 4  # The factor by which the measured variables grow between two trial steps.
 LONGEST = 0.25  # Of the scale. Within bounds there is always room for twice this on one side.
+SHORTEST = 1e4  # Spacings of the floating-point numbers at x.
 
 
 def values_along(state: State, indices: Indices, steps: Vector) -> Asking[tuple[Vector, Vector]]:
@@ -40,7 +41,7 @@ def differences(
     scale = state.space.scale[indices]
     share = state.sigma / (curvature * scale**2)
     wanted = np.minimum(2 * share ** (1 / 3 if wide else 1 / 2), LONGEST) * scale
-    wanted = np.maximum(wanted, 1e4 * np.spacing(np.abs(state.x[indices])))
+    wanted = np.maximum(wanted, SHORTEST * np.spacing(np.abs(state.x[indices])))
     steps, changes = yield from values_along(state, indices, wanted)
     errors = np.where(np.isnan(changes), np.inf, 1.5 * state.sigma / np.abs(steps))
     return Slopes(indices, np.nan_to_num(changes) / steps, errors, steps)
@@ -57,9 +58,8 @@ def dense_gradient(state: State, indices: Indices, test: GroupTest, moving: bool
     curvature = max(state.variation if test.failed else bend, state.sigma)
     slopes, done = Slopes.none(), 0
     while done < indices.size:
-        size = max(
-            FEW, state.task.batch_size, (STRIDE - 1) * done if moving else indices.size * (done > 0)
-        )
+        wanted = (STRIDE - 1) * done if moving else indices.size * (done > 0)
+        size = max(FEW, state.task.batch_size, wanted)
         part = indices[done : done + size]
         guess, done = curvature / state.space.scale[part] ** 2, done + size
         slopes += yield from differences(state, part, guess, wide=state.noise.real)
@@ -104,6 +104,5 @@ def parabolas(
     errors = np.hypot(slopes.errors * steps, sigma * slopes.spans / steps) / np.abs(gap)
     failed = np.isnan(curvature)
     gradient = slopes.gradient - np.nan_to_num(curvature) * slopes.spans / 2
-    return Slopes(
-        slopes.indices, gradient, np.where(failed, slopes.errors, errors), slopes.spans * failed
-    ), curvature
+    errors = np.where(failed, slopes.errors, errors)
+    return Slopes(slopes.indices, gradient, errors, slopes.spans * failed), curvature

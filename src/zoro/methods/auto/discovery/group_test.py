@@ -18,6 +18,9 @@ WIDEST = 0.3  # Of the scale. Within bounds there is always room for this on bot
 BLIND = 1e4  # Of the scale: how far to look before saying that no variable has an effect.
 CLEAR = 30.0  # A signal of this many standard deviations needs no wider radius.
 SEEN = 3.0  # A signal of fewer standard deviations may be noise.
+NOISY_PAIRS = 3  # The pairs in a test under noise.
+FAINT = 2.0  # Standard deviations from which a widened test's slope is followed up under noise.
+CAUTIOUS = 5.0  # The most by which noisy probes widen at once beyond `WIDEST`.
 
 
 class ProbeFrame:
@@ -118,6 +121,11 @@ def usual_radius(state: State) -> float:
     return min((state.sigma / max(state.variation, state.sigma)) ** (1 / 3), WIDEST)
 
 
+def least_signal(state: State) -> float:
+    """Return the `odd` below which a widened test has shown no slope."""
+    return (FAINT if state.noise.real else SEEN) * state.sigma
+
+
 def sample(state: State, which: Mask, radius: float, pairs: int) -> Asking[GroupTest]:
     """Probe the variables in `which` along a few random directions and their opposites."""
     frame, design = ProbeFrame(state, which, radius), ShiftedRows(which.size, state.rng)
@@ -131,27 +139,49 @@ def widen_test(
     state: State, which: Mask, widest: float, first: GroupTest | None = None
 ) -> Asking[GroupTest]:
     """Widen the probes until the slope, or failing that the curvature, is clear of the noise."""
-    pairs = 3 if state.noise.real else 1
+    pairs = NOISY_PAIRS if state.noise.real else 1
     test = first if pairs == 1 else None
     test = test or (yield from sample(state, which, usual_radius(state), pairs))
     if test.failed:
         return (yield from sample(state, which, test.radius / CLEAR, pairs))
-    sigma = state.sigma
-    while test.odd < CLEAR * sigma and test.even < CLEAR**2 * sigma and test.radius < widest:
-        growth = 2 * CLEAR * sigma / max(test.odd, sigma if state.noise.real else sigma / CLEAR)
-        if test.radius >= WIDEST and state.noise.real:
-            growth = min(growth, 5.0)
-        if test.even > SEEN * sigma:
-            growth = min(growth, 2 * CLEAR * math.sqrt(sigma / test.even))
-        radius = min(growth * test.radius, WIDEST if test.radius < WIDEST else widest)
-        # The scale is left behind only while f looks straight.
-        if radius > WIDEST and test.even > test.odd / 2 + 2 * SEEN * sigma:
-            break
+    while test.radius < widest and _is_unclear(test, state.sigma):
+        radius = min(_growth(state, test) * test.radius, WIDEST if test.radius < WIDEST else widest)
+        if radius > WIDEST and _is_curved(test, state.sigma):
+            break  # The scale is left behind only while f looks straight.
         wider = yield from sample(state, which, radius, pairs)
-        if wider.failed or wider.odd < test.odd / 2 - SEEN * sigma:
+        if wider.failed or _has_faded(test, wider, state.sigma):
             break
         test = wider
     return test
+
+
+def _is_unclear(test: GroupTest, sigma: float) -> bool:
+    """Return whether the slope's signal is below `CLEAR`, and the curvature's below its square."""
+    return test.odd < CLEAR * sigma and test.even < CLEAR**2 * sigma
+
+
+def _growth(state: State, test: GroupTest) -> float:
+    """Return the factor on the radius that takes a test to twice the radius at which it is clear.
+
+    The slope's signal grows with the radius, and the curvature's with its square.
+    """
+    sigma, noisy = state.sigma, state.noise.real
+    growth = 2 * CLEAR * sigma / max(test.odd, sigma if noisy else sigma / CLEAR)
+    if noisy and test.radius >= WIDEST:
+        growth = min(growth, CAUTIOUS)
+    if test.even > SEEN * sigma:
+        growth = min(growth, 2 * CLEAR * math.sqrt(sigma / test.even))
+    return growth
+
+
+def _is_curved(test: GroupTest, sigma: float) -> bool:
+    """Return whether the curvature's signal exceeds half the slope's, by more than noise could."""
+    return test.even > test.odd / 2 + 2 * SEEN * sigma
+
+
+def _has_faded(test: GroupTest, wider: GroupTest, sigma: float) -> bool:
+    """Return whether wider probes show under half the signal, where a slope would show more."""
+    return wider.odd < test.odd / 2 - SEEN * sigma
 
 
 def _rms(values: Vector) -> float:

@@ -1,4 +1,4 @@
-"""Discover: which of the variables have a slope here, and how large is it?
+"""Sparse recovery of the gradient: which variables have a slope at x, and how large it is.
 
 Probes are added until a sparse fit predicts fresh ones. Precise values get cosine probes, which
 need two for each variable found; others get the paper's random signs, which need about 2 ln(d/s).
@@ -26,6 +26,11 @@ MOST_ROWS = 4096  # The decoder's time grows with the cube of the rows.
 EXACT = 1e-3  # Cosines that leave less than this share have found all that they can place.
 COLLAPSING = 0.1  # A residual that falls to this share in a quarter of the rows is about to vanish.
 LEVEL = 0.6  # One that keeps this share is a long tail, which more rows would not finish.
+PROVEN = 3  # Times its own variance: the squared error on fresh rows that a sound fit may have.
+NOISE_ONLY = 1.5  # A residual of this many variances of the values' error is only that error.
+HEAD = 8  # A fit has most of the gradient if it explains this many times its squared error.
+REUSABLE = 30  # The clarity, for each variable, from which a row can stand in for a difference.
+BARGAIN = 4  # How many times as much for each query as differences a partial fit must explain.
 
 
 @dataclass(frozen=True)
@@ -63,19 +68,34 @@ def discover(state: State, which: Mask, test: GroupTest, effort: Effort) -> Aski
     if survey.precise and (found := (yield from _cosines(state, survey, which, test, effort))):
         return found
     # Precise rows each save a difference if the gradient proves dense. Others are then lost.
-    reusable = survey.clarity > 30 * count
-    limit = min(MOST_ROWS, count // (2 if reusable else 6 if survey.paired else 3))
+    reusable = survey.clarity > REUSABLE * count
+    limit = _most_signs(count, reusable, survey.paired)
     fit, enough = yield from _signs(state, survey, limit, start, effort)
     rows = survey.values.size
-    saved = rows if reusable and count / 20 < rows <= MOST_ROWS // 2 else 0
+    saved = rows if reusable and _worth_solving(rows, count) else 0
     affordable = state.queries - start + count - saved < effort.hard
-    if enough or not affordable or (fit and 1 - _left(fit) ** 2 > 4 * rows / count):
+    if enough or not affordable or (fit and _beats_differences(fit, rows, count)):
         return _report(survey, fit, test)
     solved = survey.solvable() if saved else np.empty(0, np.intp)
     slopes = yield from _by_axes(
         state, np.setdiff1d(np.flatnonzero(which), solved), test, effort.moving
     )
-    return Discovery(slopes + _clear(survey.solve(solved, slopes)) if saved else slopes, 0.0)
+    return Discovery(slopes + survey.solve(solved, slopes).significant() if saved else slopes, 0.0)
+
+
+def _most_signs(count: int, reusable: bool, paired: bool) -> int:
+    """Return the rows that cost half of `count` differences, or a third if they may be lost."""
+    return min(MOST_ROWS, count // (2 if reusable else 6 if paired else 3))
+
+
+def _worth_solving(rows: int, count: int) -> bool:
+    """Return whether the rows save a twentieth of the differences, yet are few enough to factor."""
+    return count / 20 < rows <= MOST_ROWS // 2
+
+
+def _beats_differences(fit: SparseFit, rows: int, count: int) -> bool:
+    """Return whether a fit explains far more of the squared norm than as many differences would."""
+    return 1 - _left(fit) ** 2 > BARGAIN * rows / count
 
 
 def _cosines(
@@ -87,9 +107,8 @@ def _cosines(
     """
     base, last = (yield from survey.frame.base()), np.empty(0, np.intp)
     known, rows, placed = Tones.none(), 0, 0
-    limit = min(
-        MOST_COSINES, int(np.count_nonzero(which)) // 2, effort.hard - state.task.batch_size - 8
-    )
+    budget = effort.hard - state.task.batch_size - 8
+    limit = min(MOST_COSINES, int(np.count_nonzero(which)) // 2, budget)
     while rows < limit + 2 * known.support.size:
         count = max(2 + survey.values.size // 32 * 2, state.task.batch_size)
         yield from survey.add_cosines(count + (survey.values.size == 0))
@@ -113,20 +132,24 @@ def _cosines(
         missed = test.unexplained(slopes) / test.radius * survey.radius
         confirmed = missed < SEEN * EXACT * size or np.array_equal(tones.support, last)
         last = tones.support
-        if confirmed and (exact or rows > 6 * len(slopes) + 16):
+        if confirmed and (exact or _is_oversampled(rows, len(slopes))):
             return Discovery(slopes, tones.unexplained / survey.radius, exact)
     return None
+
+
+def _is_oversampled(rows: int, tones: int) -> bool:
+    """Return whether there are three times the two rows that each tone needs, and 16 to spare."""
+    return rows > 6 * tones + 16
 
 
 def _signs(
     state: State, survey: Survey, limit: int, start: int, effort: Effort
 ) -> Asking[tuple[SparseFit | None, bool]]:
     """Add random rows until the fit predicts fresh ones. Return it, and whether it is enough."""
-    fit, sides, workers = None, 1 + survey.paired, state.task.batch_size
+    fit, sides = None, 1 + survey.paired
     past: list[tuple[int, float]] = []
     while (rows := survey.values.size) < limit:
-        count = max(4, 8 - rows, rows // (10 if rows < 512 else 4))
-        count = -(-count * sides // workers) * workers // sides
+        count = _next_signs(rows, sides, state.task.batch_size)
         count = int(min(count, (start + effort.hard - state.queries) / sides))
         if count < 1:
             break
@@ -143,22 +166,33 @@ def _signs(
     return fit, False
 
 
+def _next_signs(rows: int, sides: int, workers: int) -> int:
+    """Return a tenth more rows, or a quarter once decoding is dear, rounded to full batches."""
+    count = max(4, 8 - rows, rows // (10 if rows < 512 else 4))
+    return -(-count * sides // workers) * workers // sides
+
+
 def _suffices(
     survey: Survey, fit: SparseFit, surprise: float, fall: float, spent: int, effort: Effort
 ) -> bool:
     """Return whether a fit will do. The longer a survey has taken, the less is asked of it.
 
     `surprise` is the last fit's mean squared error on fresh rows, and `fall` the share of the
-    residual's variance that the last quarter of the rows has left.
+    residual's variance that the last quarter of the rows has left. A fit will do:
+
+    - if fresh rows bear it out, and it leaves only noise or the allowed tail. While the residual
+      is collapsing, nothing but an exact fit will;
+    - after the soft budget, if it has most of the gradient;
+    - after twice that, if it predicts better than no fit and the rest is a long tail.
     """
-    found, proven = fit.coefficients @ fit.coefficients, surprise < 3 * fit.variance
     if fit.support.size == 0:
         return False
+    found, proven = fit.coefficients @ fit.coefficients, surprise < PROVEN * fit.variance
     if fall < COLLAPSING:
         return proven and _exact(survey, fit)
     return bool(
         (proven and (_left(fit) < effort.tail or _exact(survey, fit)))
-        or (spent > effort.soft and surprise < found / 8)
+        or (spent > effort.soft and surprise < found / HEAD)
         or (spent > 2 * effort.soft + MOST_COSINES and surprise < found and fall > LEVEL)
     )
 
@@ -169,7 +203,8 @@ def _left(fit: SparseFit) -> float:
 
 
 def _exact(survey: Survey, fit: SparseFit) -> bool:
-    return fit.variance < 1.5 * survey.error**2
+    """Return whether a fit leaves nothing but the values' error."""
+    return fit.variance < NOISE_ONLY * survey.error**2
 
 
 def _report(survey: Survey, fit: SparseFit | None, test: GroupTest) -> Discovery:
@@ -182,8 +217,4 @@ def _report(survey: Survey, fit: SparseFit | None, test: GroupTest) -> Discovery
 
 def _by_axes(state: State, indices: Indices, test: GroupTest, moving: bool) -> Asking[Slopes]:
     """Measure the variables one by one, and return those whose step had an effect."""
-    return _clear((yield from dense_gradient(state, indices, test, moving)))
-
-
-def _clear(slopes: Slopes) -> Slopes:
-    return slopes[np.abs(slopes.gradient) > 2 * slopes.errors]
+    return (yield from dense_gradient(state, indices, test, moving)).significant()

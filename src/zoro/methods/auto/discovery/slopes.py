@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from zoro.arrays import Indices, Vector
 
+SIGNIFICANT = 2.0  # Standard errors from zero, beyond which a slope counts as found.
+
 
 @dataclass(frozen=True)
 class Slopes:
@@ -17,7 +19,7 @@ class Slopes:
     gradient: Vector
     errors: Vector
     spans: Vector
-    """The step of a one-sided difference, which is too large by half of it times the curvature."""
+    """The step of a one-sided difference, whose slope has the bias span · curvature / 2."""
 
     @classmethod
     def at(cls, indices: Indices, gradient: Vector, errors: Vector) -> Self:
@@ -28,6 +30,14 @@ class Slopes:
     def none(cls) -> Self:
         """Return no slopes."""
         return cls.at(np.empty(0, np.intp), np.empty(0), np.empty(0))
+
+    def significant(self, errors: float = SIGNIFICANT) -> "Slopes":
+        """Return the entries that are more than so many standard errors from zero."""
+        return self[np.abs(self.gradient) > errors * self.errors]
+
+    def norm(self, scale: Vector) -> float:
+        """Return the norm of the entries in units of `scale`, which covers all the variables."""
+        return float(np.linalg.norm(self.gradient * scale[self.indices]))
 
     def __len__(self) -> int:
         return self.indices.size

@@ -18,6 +18,7 @@ from zoro.sensing.shifted import ShiftedRows
 
 ONE_SIDED = 15.0  # The ratio of signal to error below which probes are worth pairing.
 PRECISE = 1e4  # The ratio from which cosines can be read.
+CHUNK = 1024  # Columns that are built at once, which bounds the memory.
 
 
 class Survey:
@@ -62,9 +63,8 @@ class Survey:
     def add_signs(self, count: int) -> Asking[None]:
         """Query more rows of random signs."""
         first = self.values.size - self._split
-        values = yield from self._state.ask(
-            self.frame.probes(self._signs.row, first, count, self.paired)
-        )
+        probes = self.frame.probes(self._signs.row, first, count, self.paired)
+        values = yield from self._state.ask(probes)
         fresh = values[::2] / 2 - values[1::2] / 2 if self.paired else values
         self.values = np.append(self.values, fresh)
 
@@ -75,9 +75,8 @@ class Survey:
         def correlate(residual: Vector) -> NDArray[np.floating[Any]]:
             whole = np.zeros(usable.size)
             whole[usable] = residual
-            head, tail = np.split(
-                whole / (np.abs(whole[self._split :]).max() or 1.0), [self._split]
-            )
+            whole /= np.abs(whole[self._split :]).max() or 1.0
+            head, tail = np.split(whole, [self._split])
             scores = self._signs.correlate(tail)
             return scores + self.cosines.correlate(head) if self._split else scores
 
@@ -115,8 +114,8 @@ class Survey:
         """Return the slopes of the `solvable` variables, given those of all the others."""
         usable, steps = ~np.isnan(self.values), self.frame.steps
         left = self.values[usable] - self._state.value
-        for start in range(0, len(rest), 1024):
-            part = rest[start : start + 1024]
+        for start in range(0, len(rest), CHUNK):
+            part = rest[start : start + CHUNK]
             left -= self._columns(part.indices)[usable] @ (part.gradient * steps[part.indices])
         basis = np.column_stack([self._columns(indices)[usable], np.ones(left.size)])
         inverse = np.linalg.pinv(basis)[:-1]
