@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import zoro
 from zoro.driver.points import MAX_SIZE
@@ -94,3 +95,21 @@ def test_memory_is_a_few_copies_of_x_at_large_d(method):
     tracemalloc.stop()
     assert result.fun <= 1
     assert peak < 50 * 8 * size
+
+
+@pytest.mark.parametrize("method", PAPER)
+def test_tol_ends_a_run_sooner_and_is_met(method):
+    def bowl(x):
+        return np.geomspace(1, 10, 6) @ (x - 1) ** 2
+
+    loose = zoro.minimize(bowl, np.zeros(6), method=method, tol=1e-2, rng=0)
+    full = zoro.minimize(bowl, np.zeros(6), method=method, rng=0)
+    assert loose.success
+    assert loose.fun < 1e-2 * (bowl(np.zeros(6)) - loose.fun)
+    assert loose.nfev < 0.8 * full.nfev
+
+
+def test_tol_does_not_turn_a_slow_valley_into_a_failure():
+    result = zoro.minimize(rosen, np.zeros(3), method="fdsa", tol=1e-2, rng=0)
+    assert result.success
+    assert result.fun < 1e-2 * (rosen(np.zeros(3)) - result.fun)

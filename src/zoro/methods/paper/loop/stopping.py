@@ -13,6 +13,7 @@ PATIENCE = 8  # Iterations without a gain that make a stall, besides
 PATIENT_SWEEPS = 3  # this many sweeps, which miss one variable in twenty.
 MOST_STALLS = 3  # In a row, to end a run. After each, the radius and the probes are renewed.
 NEGLIGIBLE = 1e-20  # A gain this small beside the whole descent is none.
+TOL_MARGIN = 0.01  # So is this share of `tol`: far more may follow than the next steps gain.
 STATIONARY = 1e-4  # A slope this small beside the whole descent leaves about its square to gain.
 SLOPE_ERRORS = 10.0  # A slope within this many of its own errors may be zero.
 OVERFLOW = 1e100  # A value from which few steps remain before slopes overflow.
@@ -45,7 +46,8 @@ class StoppingRule:
         self, task: Task, radius_rule: RadiusRule, start: Point, sweep: float, fixed: bool
     ) -> None:
         self._space, self._radius_rule = task.space, radius_rule
-        self._sweep, self._fixed = sweep, fixed
+        self._sweep, self._fixed, self._tol = sweep, fixed, task.tol or 0.0
+        self._negligible = max(NEGLIGIBLE, TOL_MARGIN * self._tol)
         self._start = self._point = self.best = start
         self._mark = start.total  # f + r at the last gain.
         self._iterations = self._idle = self._stalls = 0
@@ -62,7 +64,7 @@ class StoppingRule:
         self._effect = self._effect or (gradient is not None and bool(gradient.vector.any()))
         if point.total < self.best.total:
             self.best = point
-        if point.total < self._mark - max(2 * self._radius_rule.noise, NEGLIGIBLE * self._descent):
+        if point.total < self._mark - self._least_gain:
             self._mark, self._idle, self._stalls, self._slope = point.total, 0, 0, math.nan
         else:
             self._idle += 1
@@ -87,16 +89,27 @@ class StoppingRule:
         return self._stuck or self._idle >= patience
 
     def count_stall(self) -> Stop | None:
-        """Count a stall, and return a Stop if it is the last."""
+        """Count a stall, and return a Stop if it is the last.
+
+        `tol` alone does not make a run fail: while a slope remains, ever smaller gains count.
+        """
         self._stalls += 1
-        if self._stalls == MOST_STALLS:
-            return self._diagnose()
+        if self._stalls >= MOST_STALLS:
+            stop = self._diagnose()
+            if stop.status is not Status.STALLED or self._negligible <= NEGLIGIBLE:
+                return stop
+            self._negligible = max(NEGLIGIBLE, TOL_MARGIN * self._negligible)
         self._idle, self._slope = 0, math.nan
         return None
 
     @property
     def _descent(self) -> float:
         return self._start.total - self.best.total
+
+    @property
+    def _least_gain(self) -> float:
+        """The fall in f + r that is neither noise nor negligible beside the whole descent."""
+        return max(2 * self._radius_rule.noise, self._negligible * self._descent)
 
     @property
     def _responsive(self) -> bool:
@@ -134,8 +147,8 @@ class StoppingRule:
         """Return whether the slope is within its error σ/δ + δH, or tiny beside the descent."""
         rule = self._radius_rule
         error = rule.noise / rule.best_radius + rule.best_radius * rule.curvature
-        flat = max(SLOPE_ERRORS * math.sqrt(self._space.size) * error, STATIONARY * self._descent)
-        return self._slope <= flat
+        tiny = max(STATIONARY, math.sqrt(self._tol)) * self._descent
+        return self._slope <= max(SLOPE_ERRORS * math.sqrt(self._space.size) * error, tiny)
 
     def _diagnose(self) -> Stop:
         radius_rule = self._radius_rule
