@@ -14,6 +14,7 @@ from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 
 SMALL = 12  # With so few variables, a whole gradient costs no more than finding the structure.
+SKETCHED = 30  # With no more variables, the few sketches that a step takes cost a whole gradient.
 LOUD = 10.0  # Standard deviations of noise that a line search needs to gain to be of use.
 
 
@@ -30,7 +31,9 @@ def descend_if_dense(state: State, test: GroupTest, calibration: NoiseTracker) -
         return Slopes.none()
     if not np.array_equal(state.x, state.space.x0):  # The quick gains have been had before.
         return Slopes.none()
-    coupled, test = yield from is_coupled(state, test)
+    coupled = False
+    if state.x.size > SKETCHED:
+        coupled, test = yield from is_coupled(state, test)
     if test.failed:
         return Slopes.none()
     if coupled or spread is Spread.PLATEAU:

@@ -82,7 +82,8 @@ class SketchDescent:
 
         Narrow probes lead into the nearest trap of such an f, which is hard to leave again.
         """
-        return self._state.noise.real and self._spread is Spread.EVEN
+        noise = self._state.noise
+        return noise.real and not noise.random and self._spread is Spread.EVEN
 
     def _is_spent(self) -> bool:
         state, spent = self._state, self._state.queries - self._start
