@@ -10,7 +10,6 @@ class LeastSquares(Method):
 
     name = "least-squares"
     reads_outputs = True
-    checks_itself = True  # A Jacobian at the answer is better evidence than the cost's values.
 
     def search(self, task: Task) -> Asking[Stop]:
         from zoro.methods.fit.gauss_newton import search  # Its parts would slow `import zoro`.

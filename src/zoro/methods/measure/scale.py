@@ -16,6 +16,7 @@ SHORTER = 0.01  # The ratio of one trial length to the last.
 MARGIN = 30.0  # The new scale over the first length that proves gentle: about where f bends.
 SHAPE = 0.02  # A misfit above this share of the range shows that the line leaves the Taylor regime.
 CLEAR = 30.0  # Standard deviations of noise below which nothing counts.
+SLIGHT = 1e-4  # Nor does a misfit below this share of f.
 ATTEMPTS = 5  # One variable that soars may hide the next.
 FEW = 16  # Variables that are split down to single ones, even if both halves keep behaving alike.
 
@@ -56,13 +57,14 @@ class _LengthTest:
     size: float
     """A change by more than this is one by more than all of f."""
     blur: float
-    """A smaller misfit is noise, or far below that of the first line."""
+    """A smaller misfit is noise, slight beside f, or far below that of the first line."""
 
     @classmethod
     def after(cls, reading: NoiseReading, size: float) -> "_LengthTest":
         noise = CLEAR * reading.noise.sigma
         size = max(size or math.inf, noise if reading.noise.random else 0.0)
-        return cls(size, min(max(noise, SHORTER * reading.fit.misfit), size))
+        slight = SLIGHT * size if size < math.inf else 0.0
+        return cls(size, min(max(noise, slight, SHORTER * reading.fit.misfit), size))
 
     def is_too_long(self, line: RandomLine, fit: LineFit) -> Asking[bool]:
         """Return whether f is no parabola on a line, or soars without falling on the other side.

@@ -118,7 +118,8 @@ class FinalCheck:
         mixtures = directions.mixtures(base, indices, step, self._longest_step())
         yield from run_polls(base, mixtures, window)
         axes = yield from self._poll_axes(indices, step)
-        if any(not poll.effect < window.low for poll in mixtures):  # The rest is not idle.
+        seemed_idle = indices.size == claim.active.size
+        if seemed_idle and any(not poll.effect < window.low for poll in mixtures):
             for most in (TRIAL, max(claim.most_axes, SAMPLE)):
                 more = directions.further_axes(base, indices, most - indices.size)
                 axes += yield from self._poll_axes(more, step)

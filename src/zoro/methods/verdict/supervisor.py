@@ -11,11 +11,14 @@ from zoro.methods.measure.line import BasePoint
 from zoro.methods.measure.noise import Noise
 from zoro.methods.measure.penalties import PenaltyFilter, is_round
 from zoro.methods.measure.scale import measure_noise_and_scale
-from zoro.methods.relay import relay, repeats
+from zoro.methods.relay import relay
 from zoro.methods.verdict.check import Better, Claim, FinalCheck
 from zoro.sensing.probes import Probes, at_points
 
-CHECKED = {Status.CONVERGED, Status.NOISE_FLOOR, Status.NO_EFFECT, Status.FAILED}
+SUCCESSES = {Status.CONVERGED, Status.NOISE_FLOOR}
+CHECKED = {*SUCCESSES, Status.NO_EFFECT, Status.FAILED}
+FIT_TOL = 1e-6  # A fit has its own test of smaller gains. The check is for what it cannot see.
+VANISHED = 1e-4  # Of the first cost. No more than this can be left to gain.
 FEWEST_AXES = 24  # Variables that the check may poll singly, however short the run was.
 AXIS_COST = 16  # It may poll one more for so many queries, and thus adds about a fifth at most.
 CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are not worth it,
@@ -51,13 +54,14 @@ class Supervisor:
         task, crawls, last_gain = replace(task, report=self._report), 0, math.inf
         for _ in range(MOST_RESTARTS):
             stop = yield from relay(self._method.search(task), self._ask)
-            if stop.status not in CHECKED:
+            if stop.status not in CHECKED or self._residuals_vanish():
                 return stop
             before = self._total(task.x0, task.value0)
             claim = yield from relay(self._claim(), self._ask_values)
             outcome = yield from relay(FinalCheck(claim).run(), self._ask_values)
             if isinstance(outcome, Stop):
-                return stop if stop.status is outcome.status and stop.message else outcome
+                agree = stop.status is outcome.status and stop.message
+                return stop if agree or self._knows_more(stop, outcome) else outcome
             total = self._total(outcome.x, outcome.value)
             crawling = before - total < CRAWL * min(claim.gain, abs(total)) and last_gain < math.inf
             crawls, last_gain = crawls + 1 if crawling else 0, before - total
@@ -66,17 +70,34 @@ class Supervisor:
                 break
         return Stop(Status.STALLED, CRAWLING)
 
+    def _residuals_vanish(self) -> bool:
+        """Return whether a sum of squares is so near zero that the fit's own test will do."""
+        task, last = self._task, self._last
+        fits = self._method.reads_outputs and not task.space.regularized
+        share = max(VANISHED, task.tol or 0.0)
+        return fits and last.value <= share * task.value0 and not _looks_like_penalty(task)
+
+    def _knows_more(self, stop: Stop, verdict: Stop) -> bool:
+        """Return whether a fit's success stands, since the check has found nothing lower.
+
+        The fit has seen each output's noise and slopes, which the cost's alone may misrepresent.
+        """
+        failed = verdict.status is Status.FAILED
+        return self._method.reads_outputs and stop.status in SUCCESSES and not failed
+
     def _start(self) -> Asking[Task]:
         """Return the task, with another value at x0 if that one was a passing penalty."""
         task = self._task
-        for _ in range(START_ATTEMPTS if task.outputs0 is None else 0):
-            if task.value0 < SUSPICIOUS or not is_round(task.value0):
+        for _ in range(START_ATTEMPTS):
+            if not _looks_like_penalty(task):
                 break
-            value = float((yield from repeats(task.x0, 1)).min(initial=task.value0))
-            task = replace(task, value0=value)
+            (row,) = (yield at_points([task.x0])).reshape(1, -1)
+            if row[0] < task.value0:
+                outputs = row[1:] if self._method.reads_outputs else None
+                task = replace(task, value0=float(row[0]), outputs0=outputs)
         if task.value0 < self._task.value0:
             self._penalties, self._best_total = PenaltyFilter(task.value0), math.inf
-            self._report(Iterate(task.x0, task.value0))
+            self._report(Iterate(task.x0, task.value0, outputs=task.outputs0))
         return task
 
     def _claim(self) -> Asking[Claim]:
@@ -101,7 +122,7 @@ class Supervisor:
             self._known if last.active is None else last.active,
             [task.x0, self._marks[0]] if self._marks[0] is not task.x0 else [task.x0],
             FEWEST_AXES + self._queries // AXIS_COST,
-            task.tol,
+            max(task.tol or 0.0, FIT_TOL * self._method.reads_outputs),
         )
 
     def _answer(self) -> tuple[Vector, float]:
@@ -153,3 +174,8 @@ class Supervisor:
 
     def _total(self, x: Vector, value: float) -> float:
         return value + self._task.space.penalty(x)
+
+
+def _looks_like_penalty(task: Task) -> bool:
+    size = task.value0 if task.outputs0 is None else float(np.abs(task.outputs0).max())
+    return size >= SUSPICIOUS and is_round(size)

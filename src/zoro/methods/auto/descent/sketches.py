@@ -91,7 +91,7 @@ class SketchDescent:
         share = CONCENTRATED_STALL if self._spread is Spread.CONCENTRATED else STALL
         least = max(share * state.gain_since(self._start), state.tolerance, ONE_SIDED * state.sigma)
         lasted = spent > self._window and (recent < least or spent > MOST_GRADIENTS * state.x.size)
-        return lasted or np.mean(state.pinned & self._inside) > PINNED
+        return bool(lasted or np.mean(state.pinned & self._inside) > PINNED)
 
     def _evolve(self, evolution: Evolution) -> Asking[None]:
         x = self._state.x
