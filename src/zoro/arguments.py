@@ -66,13 +66,17 @@ def read_bounds(bounds: BoundsLike, size: int) -> tuple[Vector, Vector]:
             )
         sides = list(pairs.reshape(-1, 2).T)
     lower, upper = _read_side(sides[0], -np.inf, size), _read_side(sides[1], np.inf, size)
-    wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
-    if wrong.any():
-        index = np.flatnonzero(wrong)[0]
+    if (index := first_empty_interval(lower, upper)) is not None:
         raise ValueError(
             f"bounds at index {index} admit no value: lower {lower[index]}, upper {upper[index]}."
         )
     return lower, upper
+
+
+def first_empty_interval(lower: Vector, upper: Vector) -> int | None:
+    """Return the first index at which no finite number lies between the limits, if there is one."""
+    empty = np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))
+    return int(empty[0]) if empty.size else None
 
 
 def _read_side(side: object, missing: float, size: int) -> Vector:

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
+from zoro.arguments import first_empty_interval
 from zoro.arrays import Vector
 
 
@@ -96,9 +97,7 @@ def read_limits(lb: object, ub: object, count: int | None, label: str) -> tuple[
         )
     shape = tuple(size for size in sizes if size is not None)
     lower, upper = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
-    wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
-    if wrong.any():
-        row = np.flatnonzero(wrong)[0]
+    if (row := first_empty_interval(lower, upper)) is not None:
         raise ValueError(
             f"{label} admits no value in row {row}: lb {lower.flat[row]}, ub {upper.flat[row]}."
         )

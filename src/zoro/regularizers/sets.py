@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import brentq
 
+from zoro.arguments import first_empty_interval
 from zoro.arrays import Vector
 from zoro.log_scale import logarithm
 from zoro.regularizers.base import Numbers, Term, pick
@@ -34,8 +35,7 @@ class Box(Term):
             self._read(name, signed=True, infinite=True)
         self._check_size(np.size(self.lower if np.ndim(self.lower) else self.upper))
         lower, upper = np.broadcast_arrays(np.ravel(self.lower), np.ravel(self.upper))
-        if (empty := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
-            index = np.flatnonzero(empty)[0]
+        if (index := first_empty_interval(lower, upper)) is not None:
             raise ValueError(
                 f"Box admits no value at index {index}: lower {lower[index]}, upper {upper[index]}."
             )
