@@ -119,5 +119,5 @@ def _draw(ax: "Axes", entries: Matrix, title: str) -> None:
         ax.plot(fitted, first * fitted**-exponent, "k--", label=f"fit: $1/i^{{{exponent:.2f}}}$")
     # The last few entries of a dense vector plunge, and would flatten the part that matters.
     lowest = np.quantile(median[median > 0] if median.any() else entries[entries > 0], TAIL)
-    ax.set_ylim(lowest / 3, 2 * entries.max())
+    ax.set_ylim(float(lowest) / 3, 2 * entries.max())
     ax.legend(frameon=False, loc="lower left")
