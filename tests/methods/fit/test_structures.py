@@ -136,5 +136,5 @@ def test_a_tolerance_ends_the_fit_sooner():
         zoro.least_squares(family.residuals, family.x0, rng=0, tol=tol) for tol in (None, 1e-3)
     )
     assert short.success
-    assert short.nfev < 0.7 * full.nfev
+    assert short.nfev < full.nfev - 30  # Both pay for the final check.
     assert short.cost - full.cost < 1e-3 * full.history.fun[0]

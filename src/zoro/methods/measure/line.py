@@ -109,7 +109,7 @@ def _parabola(length: float, marks: Vector, values: Vector) -> LineFit:
     slopes = np.diff(values[order]) / np.diff(marks[order])
     span, end = float(np.ptp(values)), float(values[order[-1]] - values[order[0]])
     turns = _turns(slopes), _turns(np.diff(slopes))
-    return LineFit(length, misfit, span, end, float(values.mean()), gap, *turns)
+    return LineFit(length, misfit, span, end, float(values[0] + changes.mean()), gap, *turns)
 
 
 def _turns(values: Vector) -> int:

@@ -162,8 +162,11 @@ def _roughness(line: RandomLine, first: LineFit) -> Asking[Noise]:
     coarse, rough = first, list[LineFit]()
     while coarse.length > FINEST:
         fine = yield from line.fit(FINER * coarse.length, 3, from_x=False)
-        if fine.span == 0:
+        if fine.span == 0 and fine.mean == line.base.value:
             break
+        if fine.span == 0:  # f has levelled off so near to x that the line has missed all of it.
+            coarse = fine
+            continue
         if not fine.misfit > ROUGH * fine.span:
             wavy = not rough and first.misfit > ROUGH * first.span
             return (wavy and (yield from _ripple(line))) or Noise(2 * fine.misfit, real=True)

@@ -103,10 +103,11 @@ class FinalCheck:
         base, (axes, mixtures, ways) = self._base, (yield from self._poll())
         polls = axes + mixtures + ways
         space, held = yield from self._within_edges(axes)
-        path = directions.descent_path(base, space, axes + mixtures, self._window)
+        clear = [poll for poll in axes + mixtures if poll.effect >= self._window.low]
+        path = directions.descent_path(base, space, clear, self._window)
         if found := (yield from self._lower_point(path, polls)):
-            change = max(self._total - self._merit(*found), min(abs(self._total), self._claim.gain))
-            clear = [poll for poll in axes + mixtures if poll.effect >= self._window.low]
+            size = max(min(abs(self._total), self._claim.gain), WORTH * self._claim.gain)
+            change = max(self._total - self._merit(*found), size)
             return Better(*found, directions.natural_scale(space, clear, change))
         return (yield from self._obstacle(axes, mixtures, held)) or self._arrival(polls)
 
