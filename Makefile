@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BOARDS ?= real-fits fits real classics unseen designs sparse
+BOARDS ?= real-fits fits real classics unseen designs
 
 .PHONY: demo test bench paper
 
@@ -15,10 +15,8 @@ test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 bench: $(VENV)/.bench
-	for board in $(BOARDS); do \
-		if [ $$board = sparse ]; then $(BIN)/python -m benchmarks.scoreboard $(ARGS); \
-		else $(BIN)/python -m benchmarks.boards $$board $(ARGS); fi || exit; \
-	done
+	for board in $(BOARDS); do $(BIN)/python -m benchmarks.boards $$board || exit; done
+	$(BIN)/python -m benchmarks.scoreboard $(ARGS)
 
 paper: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.paper $(if $(QUICK),--quick) $(ARGS)

@@ -231,7 +231,7 @@ class FinalCheck:
     def _obstacle(
         self, axes: list[Poll], mixtures: list[Poll], held: list[tuple[Poll, int]]
     ) -> Asking[Stop | None]:
-        """Return the reason why the polls' finding nothing lower proves nothing, if there is one."""
+        """Return the reason why finding nothing lower proves nothing, if there is one."""
         base = self._base
         if failed := [
             poll for poll in axes + mixtures if math.isnan(poll.effect) and not poll.weak

@@ -5,11 +5,12 @@ from zoro.methods.auto.descent.trust_region import TrustRegion
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 
-WINDOW = 10  # Gradients' worth of queries over which the model's gain is taken, at first.
+WINDOW = 7  # Gradients' worth of queries over which the model's gain is taken, at first.
 LARGE = 30  # With fewer variables the model holds enough points for the whole Hessian.
 CONVERGING = 0.1  # A window that gains less than this share of the last one needs no rival.
 STEPS = 4  # Of BFGS in a trial.
-PAR = 0.8  # The share of the model's rate that wins it. Its rate rises, and it takes no time.
+PAR = 0.8  # The share of the model's rate that wins it, since its own rate rises as it learns.
+CHEAP = 100  # Beyond so many variables that share falls as the model's time for a query grows.
 
 
 class Contest:
@@ -32,7 +33,7 @@ class Contest:
         rival.take_over(model, trusted=True)
         for _ in range(STEPS):
             yield from rival.advance()
-        if self._rate(start) > PAR * rate:
+        if self._rate(start) > PAR * min(CHEAP / count, 1) ** 2 * rate:
             return rival
         model.follow()
         self._since, self._window = state.queries, 2 * self._window

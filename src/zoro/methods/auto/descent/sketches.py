@@ -120,7 +120,7 @@ class SketchDescent:
         yield from self._subspace.descend(ROWS + 2, value, thrift=1.0)
 
     def _project(self, steps: Vector, paired: bool) -> Asking[tuple[Vector, Vector]]:
-        """Return −Σ change · move over some probes, and the changes. The slope along it is −Σ change²."""
+        """Return −Σ change · move, along which the slope is −Σ change², and the changes."""
         state, x, sides = self._state, self._state.x, 1 + paired
         numbers = self._rows.draw(max(ROWS, state.task.batch_size // sides))
 
