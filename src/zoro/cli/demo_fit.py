@@ -49,7 +49,7 @@ def calibrate(max_evals: int, seed: int, plot: Path) -> dict[str, Any]:
     convergence(result, title=f"A calibration of {SECTIONS:,} parameters", ax=progress)
     progress.axhline(SECTIONS, color="grey", linestyle=":", label="the measurements' own error")
     progress.set_ylabel("phi")
-    progress.legend(frameon=False)
+    progress.legend(frameon=False, loc="center left")
     found.plot(pipe.losses, result.x, "o", markersize=3, alpha=0.5)
     found.axline((1, 1), slope=1, color="grey", linewidth=1, zorder=0)
     found.set(xlabel="true rate of loss", ylabel="calibrated", title="The parameters")

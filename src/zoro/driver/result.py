@@ -17,7 +17,7 @@ MESSAGES = {
     Status.TARGET: "Reached the target.",
     Status.NOISE_FLOOR: (
         "Reached the noise floor: further gains are smaller than the objective's noise. "
-        "To go on, make the objective more precise, for example by averaging repeats."
+        "To go on, make the objective more precise: return more digits, or average random values."
     ),
     Status.MAX_EVALS: "Used up the budget of queries. Raise max_evals to go on.",
     Status.MAX_TIME: "Reached the time limit. Raise max_time to go on.",
