@@ -8,6 +8,7 @@ from zoro.methods.measure.noise import SAME, NoiseReading, measure_noise
 from zoro.methods.measure.scale import measure_noise_and_scale
 
 CHANGED = 10.0  # When |f| has changed by this factor, noise that follows it can be told apart.
+ROUGH = 1e-3  # The share of the first line's range that a smooth f leaves at its full scale only.
 MOST_CHANGED = 1e4  # The factor that is reached if each reading keeps confirming the last.
 
 
@@ -17,6 +18,8 @@ class NoiseTracker:
     def __init__(self, state: State) -> None:
         self._state = state
         self._size, self._ratio = abs(state.value), CHANGED
+        self.rough = False
+        """Whether f is far from a parabola even on the short line at x0."""
 
     def refresh(self) -> Asking[None]:
         """Measure the noise again if f has changed so much that it may have too."""
@@ -32,6 +35,7 @@ class NoiseTracker:
         reading, space = yield from state.run(measuring)
         state.rescale(space.scale)
         state.variation = reading.slope
+        self.rough = reading.fit.misfit > ROUGH * reading.fit.span
         self._adopt(reading, proportional=False)
 
     def measure(self) -> Asking[None]:

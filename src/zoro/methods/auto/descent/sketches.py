@@ -35,7 +35,8 @@ STALL = 2e-3  # The share of the gain that the last quarter of the queries must 
 FEWEST = 15  # or so many sketches' if they are more.
 CONCENTRATED_STALL = 0.02  # The same share where sensing the few large slopes is the alternative.
 MOST_GRADIENTS = 10  # After so many gradients' worth of queries, a model is worth its start.
-PINNED = 0.4  # Once this share of the variables has run into bounds, an active set saves more.
+PINNED = 0.4  # Once this share of the variables has run into bounds, an active set saves more,
+SWEEPING = 0.5  # unless the steps are shorter than this share of the scale, and they merely stray.
 
 
 class SketchDescent:
@@ -55,7 +56,7 @@ class SketchDescent:
         sketching, evolving, radius = 0.0, math.ulp(0), min(WIDE, self._test.distance)
         if self._spread is Spread.PLATEAU:
             radius = PLATEAU
-        elif not self._may_jump():
+        elif not self._may_jump(calibration.rough):
             yield from self._subspace.extend(*self._test.sketch())
             sketching = (value - state.value) / ROWS
             evolving, radius = (
@@ -77,13 +78,13 @@ class SketchDescent:
         if state.queries - self._start <= self._window and self._spread is not Spread.PLATEAU:
             state.move(x, value)  # Bounds bind from the start. The true gradient finds which.
 
-    def _may_jump(self) -> bool:
-        """Return whether to start wide: a solver inside f shows, and no few slopes dominate.
+    def _may_jump(self, rough: bool) -> bool:
+        """Return whether to start wide: a solver shows in f, which is rough or has even slopes.
 
         Narrow probes lead into the nearest trap of such an f, which is hard to leave again.
         """
         noise = self._state.noise
-        return noise.real and not noise.random and self._spread is Spread.EVEN
+        return noise.real and not noise.random and (rough or self._spread is Spread.EVEN)
 
     def _is_spent(self) -> bool:
         state, spent = self._state, self._state.queries - self._start
@@ -91,7 +92,8 @@ class SketchDescent:
         share = CONCENTRATED_STALL if self._spread is Spread.CONCENTRATED else STALL
         least = max(share * state.gain_since(self._start), state.tolerance, ONE_SIDED * state.sigma)
         lasted = spent > self._window and (recent < least or spent > MOST_GRADIENTS * state.x.size)
-        return bool(lasted or np.mean(state.pinned & self._inside) > PINNED)
+        pinned = np.mean(state.pinned & self._inside) > PINNED
+        return bool(lasted or (pinned and self._subspace.length > SWEEPING))
 
     def _evolve(self, evolution: Evolution) -> Asking[None]:
         x = self._state.x
