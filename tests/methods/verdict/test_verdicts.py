@@ -35,7 +35,8 @@ def test_a_case_is_solved_or_its_obstacle_is_named(name):
         assert REASONS[name] in result.message
 
 
-@pytest.mark.parametrize("seed", range(40))
+# The last three have a scale 10¹⁸ times too long, a rounded f near zero, and a very narrow well.
+@pytest.mark.parametrize("seed", [*range(40), 10362, 10222, 2171])
 def test_random_awkward_problems_are_solved(seed):
     outcome, _, line = judge(seed)
     assert outcome != "false success", line

@@ -24,6 +24,7 @@ from zoro.space import Space
 WORTH = 1e-7  # Of the objective's size: a thousand times the gain at which `auto` stops.
 GENTLE = 1e-3  # Of that size: the largest effect of a poll, at which f is still a parabola.
 VANISHING = 1e-22  # See `_is_worthwhile`.
+ZERO = 1e-14  # Of the descent: an objective that has come this near to zero has arrived there.
 IDLE = 100.0  # Scales within which an idle variable must show no effect.
 LONGER = 4.0  # The ratio between the steps of the line search,
 LENGTHS = 24  # of which so many reach from a poll's step to any scale.
@@ -226,7 +227,10 @@ class FinalCheck:
         """
         gain = self._total - self._merit(x, value)
         move = float(np.max(np.abs(x - self._base.x) / self._base.space.scale))
-        return gain > self._worth and gain * move * move > VANISHING * self._claim.gain
+        descent = self._claim.gain
+        return gain > self._worth and (
+            gain > WORTH * descent or gain * move * move > VANISHING * descent
+        )
 
     def _obstacle(
         self, axes: list[Poll], mixtures: list[Poll], held: list[tuple[Poll, int]]
@@ -237,6 +241,8 @@ class FinalCheck:
             poll for poll in axes + mixtures if math.isnan(poll.effect) and not poll.weak
         ]:
             return Stop(Status.FAILED, FAILS.format(self._names(failed)))
+        if abs(self._total) < ZERO * self._claim.gain:  # What is left is the rounding inside f.
+            return None
         if (yield from obstacles.is_oblique(base, held)):
             return Stop(Status.STALLED, EDGE.format(self._names([poll for poll, _ in held])))
         stepped = [poll for poll in axes + mixtures if poll.jumps]
