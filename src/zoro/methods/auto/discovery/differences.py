@@ -99,7 +99,7 @@ def parabolas(
     slopes: Slopes, steps: Vector, changes: Vector, sigma: float
 ) -> tuple[Slopes, Vector]:
     """Return unbiased slopes and the curvatures, given the change in f at one more step each."""
-    gap = steps - slopes.spans
+    gap = np.where(steps == slopes.spans, np.nan, steps - slopes.spans)  # One point tells no bend.
     curvature = 2 * (changes / steps - slopes.gradient) / gap
     errors = np.hypot(slopes.errors * steps, sigma * slopes.spans / steps) / np.abs(gap)
     failed = np.isnan(curvature)
