@@ -46,6 +46,7 @@ def calibrate(max_evals: int, seed: int, plot: Path) -> dict[str, Any]:
     )  # fmt: skip
     figure, (progress, found) = new_figure(2)
     result.history.fun *= PHI
+    result.cost *= PHI
     convergence(result, title=f"A calibration of {SECTIONS:,} parameters", ax=progress)
     progress.axhline(SECTIONS, color="grey", linestyle=":", label="the measurements' own error")
     progress.set_ylabel("phi")
@@ -59,7 +60,7 @@ def calibrate(max_evals: int, seed: int, plot: Path) -> dict[str, Any]:
         "nfev": result.nfev,
         "finite_difference_cost": SECTIONS + 1,
         "start_value": float(np.sum(pipe(x0) ** 2)),
-        "final_value": PHI * result.cost,
+        "final_value": result.cost,
         "start_error": float(np.median(np.abs(x0 / pipe.losses - 1))),
         "final_error": float(np.median(np.abs(result.x / pipe.losses - 1))),
         "success": result.success,

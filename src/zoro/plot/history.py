@@ -42,8 +42,9 @@ def convergence(
     drawn = []
     for name, run in runs.items():
         queries, values = run.history["nfev"], run.history["fun"] - (optimum or 0.0)
-        if values.size:  # The last value holds until the last query.
-            queries, values = np.append(queries, run.nfev), np.append(values, values[-1])
+        if values.size:  # The answer may be a probe that was lower than the last iterate.
+            answer = run.get("cost", run.get("fun", run.history["fun"][-1])) - (optimum or 0.0)
+            queries, values = np.append(queries, run.nfev), np.append(values, answer)
         (line,) = ax.step(queries, values, where="post", label=literal(name))
         line.set(marker="o", markersize=4, markevery=slice(-1, None))
         drawn.append(values[np.isfinite(values)])

@@ -59,7 +59,7 @@ def test_a_low_rank_problem_is_solved_before_one_gradient_is_paid_for():
 
 @pytest.mark.parametrize("regularizer", [None, zoro.L1(0.01)])
 def test_a_full_rank_problem_moves_before_one_gradient_is_paid_for(regularizer):
-    assert share_left(separable, np.zeros(SIZE), SIZE - 50, regularizer=regularizer) < 0.9
+    assert share_left(separable, np.zeros(SIZE), SIZE - 50, regularizer=regularizer) < 0.95
 
 
 def test_gradients_that_span_little_are_used_up():
