@@ -22,7 +22,7 @@ VANISHED = 1e-4  # Of the first cost. No more than this can be left to gain.
 FEWEST_AXES = 24  # Variables that the check may poll singly, however short the run was.
 AXIS_COST = 16  # It may poll one more for so many queries, and thus adds about a fifth at most.
 CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are not worth it,
-CRAWL = 1e-3  # where that is this share of what the restart before them gained, or of f.
+CRAWL = 1e-3  # where that is this share of the whole descent or of f, whichever is less.
 MOST_RESTARTS = 30
 SUSPICIOUS = 1e6  # A round value at x0 from this size on is asked again,
 START_ATTEMPTS = 4  # up to so many times.
@@ -51,8 +51,8 @@ class Supervisor:
     def run(self) -> Asking[Stop]:
         """Search and check, and after a failed check search again from the better point."""
         task = self._task = yield from self._start()
-        task, crawls, last_gain = replace(task, report=self._report), 0, math.inf
-        for _ in range(MOST_RESTARTS):
+        task, crawls = replace(task, report=self._report), 0
+        for restarts in range(MOST_RESTARTS):
             stop = yield from relay(self._method.search(task), self._ask)
             if stop.status not in CHECKED or self._residuals_vanish():
                 return stop
@@ -63,12 +63,17 @@ class Supervisor:
                 agree = stop.status is outcome.status and stop.message
                 return stop if agree or self._knows_more(stop, outcome) else outcome
             total = self._total(outcome.x, outcome.value)
-            crawling = before - total < CRAWL * min(claim.gain, abs(total)) and last_gain < math.inf
-            crawls, last_gain = crawls + 1 if crawling else 0, before - total
+            crawling = restarts > 0 and before - total < CRAWL * min(claim.gain, abs(total))
+            crawls = crawls + 1 if crawling else 0
             task = yield from self._restart(task, outcome)
             if crawls == CRAWLS:
                 break
         return Stop(Status.STALLED, CRAWLING)
+
+    @property
+    def _active(self) -> Indices:
+        """The variables that have mattered so far, across all restarts."""
+        return self._known if self._last.active is None else self._last.active
 
     def _residuals_vanish(self) -> bool:
         """Return whether a sum of squares is so near zero that the fit's own test will do."""
@@ -119,7 +124,7 @@ class Supervisor:
             self._total(x, reading.value),
             noise,
             max(self._total(task.x0, task.value0) - self._total(x, reading.value), 0.0),
-            self._known if last.active is None else last.active,
+            self._active,
             [task.x0, self._marks[0]] if self._marks[0] is not task.x0 else [task.x0],
             FEWEST_AXES + self._queries // AXIS_COST,
             max(task.tol or 0.0, FIT_TOL * self._method.reads_outputs),
@@ -143,7 +148,7 @@ class Supervisor:
             (row,) = yield from self._ask(at_points([better.x]))
             outputs = last.outputs if np.isnan(row).any() else row[1:]
         self._scale = better.space.scale
-        self._known = self._known if last.active is None else last.active
+        self._known = self._active
         self._report(replace(last, x=better.x, value=value, outputs=outputs))
         return replace(task, space=better.space, x0=better.x, value0=value, outputs0=outputs)
 
