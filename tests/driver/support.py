@@ -56,7 +56,7 @@ class Sampler(Method):
 def count_seconds_by(calls, monkeypatch):
     """Give the optimizer a clock on which each entry of a list takes one second."""
     clock = SimpleNamespace(monotonic=lambda: float(len(calls)))
-    monkeypatch.setattr("zoro.driver.limits.time", clock)
+    monkeypatch.setattr("zoro.driver.record.limits.time", clock)
 
 
 def assert_same_run(result, expected):

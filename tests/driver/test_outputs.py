@@ -11,10 +11,10 @@ from scipy.sparse.linalg import aslinearoperator
 import zoro
 from tests.driver.support import X0, Reader, Script, assert_same_run, in_turn, residuals, valley
 from zoro.driver.checkpoint import Checkpoint
-from zoro.driver.limits import Limits
-from zoro.driver.loop import drive
-from zoro.driver.problem import Problem
-from zoro.driver.run import Run
+from zoro.driver.record.limits import Limits
+from zoro.driver.run.loop import drive
+from zoro.driver.run.run import Run
+from zoro.driver.search.problem import Problem
 from zoro.evaluation.evaluator import Evaluator
 from zoro.evaluation.objective import Objective
 from zoro.evaluation.values import Returns

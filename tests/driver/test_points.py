@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import zoro
 from tests.driver.support import X0, Counted, Sampler, residuals, valley
-from zoro.driver import points, queries
 from zoro.driver.checkpoint import read
+from zoro.driver.record import points, queries
 from zoro.methods import METHODS
 
 ENTRIES = st.sampled_from([0.0, -0.0, 1.0, 2.5]) | st.floats()

@@ -9,7 +9,7 @@ from zoro.arrays import Vector
 from zoro.cli.assembly import Files
 from zoro.cli.console import print_json, say
 from zoro.cli.listing import in_options, print_constraints, print_facts, print_table, printable
-from zoro.driver.result import Result
+from zoro.driver.record.result import Result
 from zoro.driver.study import Study
 from zoro.evaluation.external.parameters import Parameters, write_parameters
 

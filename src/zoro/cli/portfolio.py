@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from zoro.cli.console import print_json, refusing
 from zoro.cli.listing import printable
-from zoro.driver.result import Result
+from zoro.driver.record.result import Result
 from zoro.methods import METHODS, resolve_method
 from zoro.plot import convergence
 from zoro.plot.figures import check_path, save

@@ -16,7 +16,7 @@ from zoro.cli.assembly import Files, Wrapping, open_pest, wrap_program
 from zoro.cli.console import explain, refusing, say
 from zoro.cli.listing import in_options
 from zoro.cli.outcome import Findings
-from zoro.driver.limits import Limits, read_number
+from zoro.driver.record.limits import Limits, read_number
 from zoro.driver.study import StartError, explain_failure, optimize_program
 from zoro.evaluation.external.runners import running
 from zoro.methods import METHODS

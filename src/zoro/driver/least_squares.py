@@ -7,9 +7,9 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.loop import run_to_end
 from zoro.driver.optimizer import Seed
-from zoro.driver.result import Result
+from zoro.driver.record.result import Result
+from zoro.driver.run.loop import run_to_end
 from zoro.driver.sides import as_sides
 from zoro.proximal import Regularizer
 from zoro.space import BoundsLike

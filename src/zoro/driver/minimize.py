@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from zoro.constraints import ConstraintsLike
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.loop import run_to_end
 from zoro.driver.optimizer import Seed
-from zoro.driver.result import Result
+from zoro.driver.record.result import Result
+from zoro.driver.run.loop import run_to_end
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer
 from zoro.space import BoundsLike

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from zoro.constraints import ConstraintsLike
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.limits import Limits
-from zoro.driver.problem import Problem
-from zoro.driver.result import Result
-from zoro.driver.run import Run
+from zoro.driver.record.limits import Limits
+from zoro.driver.record.result import Result
+from zoro.driver.run.run import Run
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.threads import single_threaded
 from zoro.driver.sides import as_sides
-from zoro.driver.threads import single_threaded
 from zoro.evaluation.batch import Batch
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer

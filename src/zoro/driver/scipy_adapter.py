@@ -10,9 +10,9 @@ from scipy.optimize import OptimizeWarning
 
 from zoro.constraints import ConstraintsLike
 from zoro.driver.keywords import hint
-from zoro.driver.loop import run_to_end
 from zoro.driver.minimize import minimize
-from zoro.driver.result import Result
+from zoro.driver.record.result import Result
+from zoro.driver.run.loop import run_to_end
 
 
 def scipy_method(

@@ -11,11 +11,11 @@ import numpy as np
 from zoro.arrays import Indices
 from zoro.constraints import OutputConstraint
 from zoro.driver.checkpoint import Checkpoint
-from zoro.driver.limits import Limits
-from zoro.driver.loop import drive
-from zoro.driver.problem import Problem
-from zoro.driver.result import Result
-from zoro.driver.run import Run
+from zoro.driver.record.limits import Limits
+from zoro.driver.record.result import Result
+from zoro.driver.run.loop import drive
+from zoro.driver.run.run import Run
+from zoro.driver.search.problem import Problem
 from zoro.evaluation.evaluator import Evaluator
 from zoro.evaluation.external.observations import Observations
 from zoro.evaluation.external.parameters import Parameters

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from zoro.arrays import Vector
-from zoro.driver.limits import read_count, read_noise, read_number
 from zoro.driver.minimize import minimize
 from zoro.driver.optimizer import Seed
-from zoro.driver.result import MESSAGES, SUCCESSES, Result, as_history
+from zoro.driver.record.limits import read_count, read_noise, read_number
+from zoro.driver.record.result import MESSAGES, SUCCESSES, Result, as_history
 from zoro.methods.base import Method, Status
 from zoro.portfolio.charts import Basket, Blend, Chart, Plane
 from zoro.portfolio.market import Market

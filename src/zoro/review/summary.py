@@ -10,7 +10,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.driver.checkpoint import Saved
-from zoro.driver.result import Result
+from zoro.driver.record.result import Result
 from zoro.evaluation.external.parameters import default_name
 from zoro.evaluation.external.readings import PHI
 from zoro.review.effects import fitted_effects, sensed_effects

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import rosen
 
 import zoro
-from zoro.driver.points import MAX_SIZE
+from zoro.driver.record.points import MAX_SIZE
 from zoro.methods import METHODS
 from zoro.methods.base import Status
 

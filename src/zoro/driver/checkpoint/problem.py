@@ -9,7 +9,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.constraints import Constraints
-from zoro.driver.problem import Problem
+from zoro.driver.search.problem import Problem
 from zoro.space import Space
 
 ROUNDING = 1e-9  # What another platform's arithmetic may change in a projection or a sum.

@@ -10,14 +10,14 @@ from zipfile import BadZipFile
 import numpy as np
 
 from zoro.arrays import Mask, Vector
-from zoro.driver.candidate import Candidate
 from zoro.driver.checkpoint.cells import to_detail, to_number, to_optional_vector, to_vector
 from zoro.driver.checkpoint.database import Contents, Row, Tables, damaged, read_tables
-from zoro.driver.journal import Handover, Round, Segment
-from zoro.driver.points import PointLog
-from zoro.driver.queries import Queries, Query
-from zoro.driver.record import Record
-from zoro.driver.result import Result
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.journal import Handover, Round, Segment
+from zoro.driver.record.points import PointLog
+from zoro.driver.record.queries import Queries, Query
+from zoro.driver.record.record import Record
+from zoro.driver.record.result import Result
 from zoro.evaluation.values import Returns
 from zoro.methods.base import Status, Stop
 

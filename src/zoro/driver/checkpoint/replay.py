@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from zoro.driver.checkpoint.reader import Saved
-from zoro.driver.journal import Round, Segment
-from zoro.driver.limits import blame_failures
-from zoro.driver.problem import Problem
-from zoro.driver.search import Search
+from zoro.driver.record.journal import Round, Segment
+from zoro.driver.record.limits import blame_failures
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.search import Search
 from zoro.methods.base import Evaluated, Method, Status
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.driver.candidate import Candidate
 from zoro.driver.checkpoint.cells import from_detail, from_number, from_vector
 from zoro.driver.checkpoint.database import Row
-from zoro.driver.journal import Round, Segment
-from zoro.driver.queries import Queries
-from zoro.driver.record import Record
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.journal import Round, Segment
+from zoro.driver.record.queries import Queries
+from zoro.driver.record.record import Record
 from zoro.space import Space
 
 MAX_ERROR = 2000  # Characters kept of the reason for a failed query.

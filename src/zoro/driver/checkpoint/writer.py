@@ -11,17 +11,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from zoro.driver.candidate import Candidate
 from zoro.driver.checkpoint import database, rows
 from zoro.driver.checkpoint.cells import from_vector
 from zoro.driver.checkpoint.database import FORMAT_VERSION, Row, Tables
 from zoro.driver.checkpoint.lock import InUseError, Lock
 from zoro.driver.checkpoint.problem import describe, difference
 from zoro.driver.checkpoint.reader import Saved, decode
-from zoro.driver.journal import Handover, Round
-from zoro.driver.problem import Problem
-from zoro.driver.record import Record
-from zoro.driver.search import Search
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.journal import Handover, Round
+from zoro.driver.record.record import Record
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.search import Search
 from zoro.methods.base import Status, Stop
 
 LARGE_X = 2**18  # Bytes from which x costs more to write than the transaction around it.

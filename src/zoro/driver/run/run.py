@@ -10,13 +10,13 @@ from scipy.optimize import OptimizeResult
 
 from zoro.arrays import MEMORY_CAP
 from zoro.driver.checkpoint import Checkpoint
-from zoro.driver.journal import Handover
-from zoro.driver.limits import Limits, blame_failures, taking_result
-from zoro.driver.opening import open_search
-from zoro.driver.outage import LONG_STREAK
-from zoro.driver.problem import Problem
-from zoro.driver.queries import Query
-from zoro.driver.result import Result
+from zoro.driver.record.journal import Handover
+from zoro.driver.record.limits import Limits, blame_failures, taking_result
+from zoro.driver.record.queries import Query
+from zoro.driver.record.result import Result
+from zoro.driver.run.opening import open_search
+from zoro.driver.search.outage import LONG_STREAK
+from zoro.driver.search.problem import Problem
 from zoro.evaluation.batch import Batch
 from zoro.evaluation.objective import Outcome
 from zoro.methods.base import Status, Stop

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.driver.outage import Dialogue, insist
-from zoro.driver.problem import Problem
+from zoro.driver.search.outage import Dialogue, insist
+from zoro.driver.search.problem import Problem
 from zoro.methods.base import Evaluated, Iterate
 
 START_ATTEMPTS = 9  # An objective that fails every second time passes this all but 1 in 500.

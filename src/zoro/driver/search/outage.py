@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
+from zoro.driver.record.queries import FIRST_STREAK
 from zoro.methods.base import Status, Stop
 from zoro.sensing.probes import Probes, at_points
 
-FIRST_STREAK = 3  # Failures in a row after which a point that has worked is asked again.
 LAST_STREAK = 10  # Each false alarm lengthens that streak by one, up to this.
 LONG_STREAK = 16  # Failures in a row after which the rest of a batch waits for that check.
 FALSE_ALARM = 1e-6  # The chance that random failures pass one check as an outage.

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import Indices
-from zoro.driver import points
-from zoro.driver.candidate import Candidate
-from zoro.driver.outage import FIRST_STREAK
-from zoro.driver.queries import Queries
-from zoro.driver.result import MESSAGES, SUCCESSES, Result, as_history
+from zoro.driver.record import points
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.queries import FIRST_STREAK, Queries
+from zoro.driver.record.result import MESSAGES, SUCCESSES, Result, as_history
 from zoro.evaluation.values import Returns
 from zoro.methods.base import Status, Stop
 

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from zoro.arrays import Vector
 from zoro.constraints import Constraints, ConstraintsLike
-from zoro.driver.candidate import Candidate
-from zoro.driver.threads import single_threaded
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.search.threads import single_threaded
 from zoro.evaluation.values import Returns
 from zoro.methods import Auto, resolve_method
 from zoro.methods.base import Iterate, Method

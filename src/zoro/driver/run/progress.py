@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING
 
-from zoro.driver.record import Record
+from zoro.driver.record.record import Record
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import MEMORY_CAP, Matrix, Vector
-from zoro.driver.problem import Problem
-from zoro.driver.queries import Queries, Query
+from zoro.driver.record.queries import Queries, Query
+from zoro.driver.search.problem import Problem
 from zoro.methods.base import Evaluated
 from zoro.notices import warn
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from zoro.driver.candidate import Candidate
 from zoro.driver.checkpoint import Checkpoint, Request, resume
-from zoro.driver.journal import Segment
-from zoro.driver.limits import read_count, read_noise, read_tol
-from zoro.driver.points import PointLog
-from zoro.driver.problem import Problem
-from zoro.driver.queries import Queries
-from zoro.driver.record import Record
-from zoro.driver.search import Search
-from zoro.driver.threads import single_threaded
-from zoro.driver.warm import checksum, read_evaluated
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.journal import Segment
+from zoro.driver.record.limits import read_count, read_noise, read_tol
+from zoro.driver.record.points import PointLog
+from zoro.driver.record.queries import Queries
+from zoro.driver.record.record import Record
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.search import Search
+from zoro.driver.search.threads import single_threaded
+from zoro.driver.search.warm import checksum, read_evaluated
 from zoro.methods.base import Method
 from zoro.notices import warn
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from zoro.arrays import Indices
 from zoro.driver.checkpoint import Checkpoint
-from zoro.driver.limits import Limits, read_count, read_number
-from zoro.driver.problem import Problem
-from zoro.driver.progress import showing_progress
-from zoro.driver.result import Result
-from zoro.driver.run import Run
-from zoro.driver.threads import single_threaded
+from zoro.driver.record.limits import Limits, read_count, read_number
+from zoro.driver.record.result import Result
+from zoro.driver.run.progress import showing_progress
+from zoro.driver.run.run import Run
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.threads import single_threaded
 from zoro.evaluation.evaluator import Evaluator
 from zoro.evaluation.objective import Objective, Outcome
 from zoro.evaluation.workers import choose_evaluator

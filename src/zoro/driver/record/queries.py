@@ -8,7 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zoro.arrays import Matrix, Vector
-from zoro.driver.points import PointLog
+from zoro.driver.record.points import PointLog
+
+FIRST_STREAK = 3  # Failures in a row after which a point that has worked is asked again.
 
 MAX_OUTPUT_BYTES = 128 * 2**20  # In memory. A checkpoint keeps all outputs.
 

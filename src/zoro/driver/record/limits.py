@@ -9,8 +9,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from zoro.driver.candidate import Candidate
-from zoro.driver.record import Record
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.record import Record
 from zoro.methods.base import Status, Stop
 
 RECENT = 5  # One small gain proves little: a method may be about to find another variable.

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from zoro.driver.journal import Segment
-from zoro.driver.outage import Dialogue, OutageGuard
-from zoro.driver.problem import Problem
-from zoro.driver.start import evaluate_start, try_best_earlier
-from zoro.driver.warm import join
+from zoro.driver.record.journal import Segment
+from zoro.driver.search.outage import Dialogue, OutageGuard
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.start import evaluate_start, try_best_earlier
+from zoro.driver.search.warm import join
 from zoro.methods import solve
 from zoro.methods.base import Evaluated, Iterate, Method, Status, Stop, Task
 

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from zoro.arrays import MEMORY_CAP, Vector
-from zoro.driver.candidate import Candidate
-from zoro.driver.conduct import conduct
-from zoro.driver.journal import Handover, Segment
-from zoro.driver.limits import RECENT
-from zoro.driver.outage import Reply
-from zoro.driver.problem import Problem
-from zoro.driver.record import Record
-from zoro.driver.threads import single_threaded
-from zoro.driver.warm import gather, inherit, join
+from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.journal import Handover, Segment
+from zoro.driver.record.limits import RECENT
+from zoro.driver.record.record import Record
+from zoro.driver.search.conduct import conduct
+from zoro.driver.search.outage import Reply
+from zoro.driver.search.problem import Problem
+from zoro.driver.search.threads import single_threaded
+from zoro.driver.search.warm import gather, inherit, join
 from zoro.methods.base import Evaluated, Iterate, Method, Status, Stop
 from zoro.sensing.probes import at_points
 
