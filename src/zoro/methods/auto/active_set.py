@@ -4,7 +4,6 @@ import numpy as np
 
 from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.auto.archive import EarlierQueries
-from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.descent.choice import Contest
 from zoro.methods.auto.descent.quasi_newton import QuasiNewton
 from zoro.methods.auto.descent.solver import LocalSolver
@@ -14,6 +13,7 @@ from zoro.methods.auto.discovery.differences import differences
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
+from zoro.methods.regression import subproblem
 from zoro.sensing.probes import at_points
 
 MOST_MODELLED = 300  # With more variables, a model's algebra takes over 20 ms for each query.

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.model.regression import Model
 from zoro.methods.auto.state import State
+from zoro.methods.regression import subproblem
 from zoro.proximal import Proximal
 
 

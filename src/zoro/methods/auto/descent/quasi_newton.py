@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from zoro.arrays import Indices, Mask, Vector
-from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.descent.bfgs import Bfgs
 from zoro.methods.auto.descent.radii import STRAIGHT
 from zoro.methods.auto.descent.solver import LocalSolver, places
@@ -17,6 +16,7 @@ from zoro.methods.auto.discovery.differences import centred, differences
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
+from zoro.methods.regression import subproblem
 from zoro.sensing.probes import at_points
 
 MEMORY = 2**22  # Numbers in the stored steps. A gradient is dear, so as many are kept as fit.

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.descent.denoising import Denoiser
 from zoro.methods.auto.descent.geometry import Geometry
 from zoro.methods.auto.descent.proposal import Step, propose
@@ -16,6 +15,7 @@ from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.model.regression import Model
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
+from zoro.methods.regression import subproblem
 from zoro.sensing.probes import Probes
 
 WILD = 1e4  # A rise of this many times all that was expected would swamp the fit, and is left out.

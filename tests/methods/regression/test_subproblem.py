@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import zoro
-from zoro.methods.auto.descent import subproblem
 from zoro.methods.auto.descent.radii import Radii
+from zoro.methods.regression import subproblem
 from zoro.space import Space
 
 SIZE = 6

@@ -1,0 +1,1 @@
+"""One Bayesian regression of all nearby queries, for one output or many. It makes no query."""
