@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from zoro.driver.keywords import checking_keywords
 from zoro.driver.minimize import minimize
-from zoro.driver.optimizer import Seed
 from zoro.driver.record.limits import read_number
 from zoro.driver.record.result import Result
+from zoro.driver.run.options import Seed
 from zoro.methods.base import Status
 from zoro.space import BoundsLike
 

@@ -13,6 +13,7 @@ from tests.driver.support import X0, Reader, Script, assert_same_run, in_turn, r
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.record.limits import Limits
 from zoro.driver.run.loop import drive
+from zoro.driver.run.options import Steering
 from zoro.driver.run.run import Run
 from zoro.driver.search.problem import Problem
 from zoro.evaluation.evaluator import Evaluator
@@ -32,7 +33,8 @@ def fit(fun=residuals, **options):
 
 def test_least_squares_has_the_options_of_minimize():
     ours, its = (inspect.signature(f).parameters for f in (zoro.minimize, zoro.least_squares))
-    assert {k: v for k, v in ours.items() if k not in {"method", "constraints"}} == dict(its)
+    shared = {k: v for k, v in ours.items() if k not in {"method", "constraints"}}
+    assert shared == {k: v for k, v in its.items() if k != "jac_sparsity"}
 
 
 def test_the_result_and_the_callback_speak_of_the_cost():
@@ -169,7 +171,9 @@ def test_hidden_outputs_are_stored_but_not_fitted(tmp_path):
     objective = Objective(
         lambda x, query: [*residuals(x), x[0], query], returns=problem.returns, numbered=True
     )
-    run = Run(problem, Limits(29), Checkpoint(tmp_path / "run.db"), method=Reader(), rng=0)
+    run = Run(
+        problem, Limits(29), Steering(method=Reader(), rng=0), Checkpoint(tmp_path / "run.db")
+    )
     drive(run, Evaluator(objective), progress=False)
     result = zoro.load(tmp_path / "run.db")
     assert result.cost == pytest.approx(valley(result.x) / 2)

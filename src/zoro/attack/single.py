@@ -13,7 +13,7 @@ from zoro.attack.oracle import Model, Oracle, answers
 from zoro.attack.pixels import Image, Pixels, check_image
 from zoro.attack.random_search import random_search
 from zoro.attack.restore import put_back
-from zoro.driver.optimizer import Seed
+from zoro.driver.run.options import Seed
 from zoro.methods.base import Method
 
 SEARCHES = {"auto": grow, "random-search": random_search}

@@ -17,6 +17,7 @@ from zoro.cli.console import explain, refusing, say
 from zoro.cli.listing import in_options
 from zoro.cli.outcome import Findings
 from zoro.driver.record.limits import Limits, read_number
+from zoro.driver.run.options import Steering
 from zoro.driver.study import StartError, explain_failure, optimize_program
 from zoro.evaluation.external.runners import running
 from zoro.methods import METHODS
@@ -177,6 +178,7 @@ def run(
             study, pest_study = open_pest(pest, given, files, timeout, l1)
         program, problem, failures = study.program, study.problem(), itertools.count()
         limits = Limits(max_evals, max_time, None if target is None else target / program.factor)
+        steering = Steering(method=method, noise=noise, tol=tol, rng=seed, batch_size=batch_size)
 
         def warn(report: str) -> None:
             say(report if next(failures) < FULL_REPORTS else report.partition("\n")[0])
@@ -184,9 +186,8 @@ def run(
         with running(program, problem.returns, workers, scheduler, batch_size, patience) as runs:
             try:
                 result = optimize_program(
-                    program, problem, runs, checkpoint, batch_size, warn, limits,
-                    method=method, tol=tol, noise=noise, rng=seed,
-                )  # fmt: skip
+                    program, problem, runs, checkpoint, steering, warn, limits
+                )
             except StartError:
                 raise
             except (KeyboardInterrupt, Exception) as error:

@@ -7,9 +7,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.optimizer import Seed
+from zoro.driver.record.limits import Limits
 from zoro.driver.record.result import Result
 from zoro.driver.run.loop import run_to_end
+from zoro.driver.run.options import Execution, Seed, Steering, read_space
+from zoro.driver.search.problem import Problem
 from zoro.driver.sides import as_sides
 from zoro.proximal import Regularizer
 from zoro.space import BoundsLike
@@ -22,6 +24,7 @@ def least_squares(
     args: tuple[Any, ...] = (),
     *,
     bounds: BoundsLike = None,
+    jac_sparsity: Any = None,
     regularizer: Regularizer | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
@@ -50,6 +53,8 @@ def least_squares(
             NaN or inf in any of them marks a failed query.
         x0: The starting point.
         bounds: May also be `(lower, upper)`, two arrays, as in `scipy.optimize.least_squares`.
+        jac_sparsity: An (m, d) array, dense or sparse, that is zero where a residual does not
+            depend on a variable.
         target: Stop where the cost is at most this.
         evaluated: Earlier points and their residuals, such as a result's `points` and `outputs`.
         callback: Its `intermediate_result` has `x`, `cost`, `fun`, `nfev` and `nit`.
@@ -67,4 +72,17 @@ def least_squares(
         >>> fit.x.round(3)
         array([3., 2.])
     """
-    return run_to_end(locals() | {"bounds": as_sides(bounds, x0), "residuals": True})
+    space = read_space(x0, as_sides(bounds, x0), regularizer, x_scale, log_scale)
+    problem = Problem(space, residuals=True, sparsity=jac_sparsity)
+    limits = Limits(max_evals, max_time, target)
+    steering = Steering(noise=noise, tol=tol, evaluated=evaluated, rng=rng, batch_size=batch_size)
+    execution = Execution(
+        workers=workers,
+        patience=patience,
+        vectorized=vectorized,
+        on_error=on_error,
+        checkpoint=checkpoint,
+        callback=callback,
+        progress=progress,
+    )
+    return run_to_end(fun, args, problem, limits, steering, execution)

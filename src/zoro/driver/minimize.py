@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from zoro.constraints import ConstraintsLike
 from zoro.driver.keywords import checking_keywords
-from zoro.driver.optimizer import Seed
+from zoro.driver.record.limits import Limits
 from zoro.driver.record.result import Result
 from zoro.driver.run.loop import run_to_end
+from zoro.driver.run.options import Execution, Seed, Steering, read_space
+from zoro.driver.search.problem import Problem
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer
 from zoro.space import BoundsLike
@@ -105,4 +107,18 @@ def minimize(
         >>> round(float(result.x[7]), 3)
         2.0
     """
-    return run_to_end(locals())
+    problem = Problem(read_space(x0, bounds, regularizer, x_scale, log_scale), constraints)
+    limits = Limits(max_evals, max_time, target)
+    steering = Steering(
+        method=method, noise=noise, tol=tol, evaluated=evaluated, rng=rng, batch_size=batch_size
+    )
+    execution = Execution(
+        workers=workers,
+        patience=patience,
+        vectorized=vectorized,
+        on_error=on_error,
+        checkpoint=checkpoint,
+        callback=callback,
+        progress=progress,
+    )
+    return run_to_end(fun, args, problem, limits, steering, execution)

@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn, Self, TypeAlias
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +14,14 @@ from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.keywords import checking_keywords
 from zoro.driver.record.limits import Limits
 from zoro.driver.record.result import Result
+from zoro.driver.run.options import Seed, Steering, read_space
 from zoro.driver.run.run import Run
 from zoro.driver.search.problem import Problem
-from zoro.driver.search.threads import single_threaded
 from zoro.driver.sides import as_sides
 from zoro.evaluation.batch import Batch
 from zoro.methods.base import Method
 from zoro.proximal import Regularizer
-from zoro.space import BoundsLike, Space
-
-Seed: TypeAlias = (
-    int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
-)
+from zoro.space import BoundsLike
 
 
 class Optimizer:
@@ -69,19 +65,16 @@ class Optimizer:
         callback: Callable[..., object] | None = None,
     ) -> None:
         bounds = as_sides(bounds, x0) if residuals else bounds
-        with single_threaded:
-            space = Space(x0, bounds, regularizer, x_scale, log_scale)
+        space = read_space(x0, bounds, regularizer, x_scale, log_scale)
+        steering = Steering(
+            method=method, noise=noise, tol=tol, evaluated=evaluated, rng=rng, batch_size=batch_size
+        )
         self._run = Run(
             Problem(space, constraints, residuals),
             Limits(max_evals, max_time, target),
+            steering,
             None if checkpoint is None else Checkpoint(checkpoint),
             callback,
-            method=method,
-            noise=noise,
-            tol=tol,
-            evaluated=evaluated,
-            rng=rng,
-            batch_size=batch_size,
         )
 
     @property

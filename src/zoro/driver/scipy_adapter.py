@@ -11,8 +11,11 @@ from scipy.optimize import OptimizeWarning
 from zoro.constraints import ConstraintsLike
 from zoro.driver.keywords import hint
 from zoro.driver.minimize import minimize
+from zoro.driver.record.limits import Limits
 from zoro.driver.record.result import Result
 from zoro.driver.run.loop import run_to_end
+from zoro.driver.run.options import Execution, Steering, read_space
+from zoro.driver.search.problem import Problem
 
 
 def scipy_method(
@@ -61,7 +64,14 @@ def scipy_method(
     if maxfev is not None and options.setdefault("max_evals", maxfev) != maxfev:
         raise ValueError("maxfev and max_evals mean the same. Give one of them.")
     options.setdefault("progress", bool(disp))
-    call = inspect.signature(minimize).bind(fun, x0, args, **options)
-    call.apply_defaults()
-    own = {"constraints": constraints, "callback": callback, "maxiter": maxiter, "ftol": tol}
-    return run_to_end(call.arguments | own)
+    problem = Problem(read_space(x0, **_meant_for(read_space, options)), constraints)
+    limits = Limits(**_meant_for(Limits, options), maxiter=maxiter, ftol=tol)
+    steering = Steering(**_meant_for(Steering, options))
+    execution = Execution(**_meant_for(Execution, options), callback=callback)
+    return run_to_end(fun, args, problem, limits, steering, execution)
+
+
+def _meant_for(group: Callable[..., object], options: dict[str, Any]) -> dict[str, Any]:
+    """Return those of SciPy's `options` that are parameters of `group`."""
+    names = inspect.signature(group).parameters
+    return {name: value for name, value in options.items() if name in names}

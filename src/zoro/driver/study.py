@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.record.limits import Limits
 from zoro.driver.record.result import Result
 from zoro.driver.run.loop import drive
+from zoro.driver.run.options import Steering
 from zoro.driver.run.run import Run
 from zoro.driver.search.problem import Problem
 from zoro.evaluation.evaluator import Evaluator
@@ -66,23 +66,23 @@ def optimize_program(
     problem: Problem,
     evaluator: Evaluator,
     checkpoint: Path | None,
-    batch_size: int | None,
+    steering: Steering,
     warn: Callable[[str], None],
     limits: Limits,
-    **options: Any,
 ) -> Result:
-    """Run a study with the `options` of `Run`.
+    """Run a study.
 
     Raises:
         StartError: If the first run fails.
     """
     is_new = checkpoint is not None and not checkpoint.exists()
+    if steering.batch_size is None and checkpoint is None:
+        steering = replace(steering, batch_size=evaluator.size)
     run = Run(
         problem,
         limits,
+        steering,
         None if checkpoint is None else Checkpoint(checkpoint, evaluator.size, program.labels),
-        batch_size=batch_size or (evaluator.size if checkpoint is None else None),
-        **options,
     )
 
     def on_failure(ids: Indices, reason: str) -> None:

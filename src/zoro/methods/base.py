@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.constraints import Constraints
@@ -102,6 +103,8 @@ class Task:
     unasked: Callable[[], Evaluated | None] = lambda: None
     """Hands over, once each, the values that no probe has brought: a warm start's, or late ones."""
     constraints: Constraints | None = None
+    sparsity: sparse.csr_array | None = None
+    """The user's word on which residuals (rows) may depend on which free variables, as booleans."""
 
 
 class Method(ABC):

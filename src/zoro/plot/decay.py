@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zoro.arrays import MEMORY_CAP, Indices, Vector
-from zoro.driver.optimizer import Seed
 from zoro.driver.record.limits import read_count
+from zoro.driver.run.options import Seed
 from zoro.evaluation.objective import Objective
 from zoro.plot.figures import PathLike, check_path
 from zoro.plot.spectrum import Compressibility

@@ -9,9 +9,9 @@ from scipy.optimize import OptimizeResult
 
 from zoro.arrays import Vector
 from zoro.driver.minimize import minimize
-from zoro.driver.optimizer import Seed
 from zoro.driver.record.limits import read_count, read_noise, read_number
 from zoro.driver.record.result import MESSAGES, SUCCESSES, Result, as_history
+from zoro.driver.run.options import Seed
 from zoro.methods.base import Method, Status
 from zoro.portfolio.charts import Basket, Blend, Chart, Plane
 from zoro.portfolio.market import Market

@@ -2,45 +2,42 @@
 
 from collections.abc import Callable
 from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
 from typing import Any
 
 from zoro.arrays import Indices
 from zoro.driver.checkpoint import Checkpoint
 from zoro.driver.record.limits import Limits, read_count, read_number
 from zoro.driver.record.result import Result
+from zoro.driver.run.options import Execution, Steering
 from zoro.driver.run.progress import showing_progress
 from zoro.driver.run.run import Run
 from zoro.driver.search.problem import Problem
-from zoro.driver.search.threads import single_threaded
 from zoro.evaluation.evaluator import Evaluator
 from zoro.evaluation.objective import Objective, Outcome
 from zoro.evaluation.workers import choose_evaluator
-from zoro.space import Space
 
 
-def run_to_end(arguments: dict[str, Any]) -> Result:
-    """Make the run of `minimize` from its arguments, to which its siblings add their own."""
-
-    def take(*names: str) -> dict[str, Any]:
-        return {name: rest.pop(name) for name in names if name in rest}
-
-    rest = dict(arguments)
-    with single_threaded:
-        space = Space(**take("x0", "bounds", "regularizer", "x_scale", "log_scale"))
-    problem = Problem(space, **take("constraints", "residuals"))
-    args = args if isinstance(args := rest.pop("args"), tuple) else (args,)
-    objective = Objective(
-        args=args, returns=problem.returns, **take("fun", "vectorized", "on_error")
-    )
-    limits = Limits(**take("max_evals", "max_time", "target", "maxiter", "ftol"))
-    size = read_count("batch_size", rest.pop("batch_size"))
-    patience = read_number("patience", rest.pop("patience"), least=1)
-    path, progress = rest.pop("checkpoint"), rest.pop("progress")
-    with closing(choose_evaluator(objective, rest.pop("workers"), size, patience)) as evaluator:
+def run_to_end(
+    fun: Callable[..., Any],
+    args: tuple[Any, ...],
+    problem: Problem,
+    limits: Limits,
+    steering: Steering,
+    execution: Execution,
+) -> Result:
+    """Make a whole run on `fun(x, *args)`. As in SciPy, `args` may be a lone argument."""
+    args = args if isinstance(args, tuple) else (args,)
+    objective = Objective(fun, args, execution.vectorized, execution.on_error, problem.returns)
+    size = read_count("batch_size", steering.batch_size)
+    patience = read_number("patience", execution.patience, least=1)
+    with closing(choose_evaluator(objective, execution.workers, size, patience)) as evaluator:
+        path = execution.checkpoint
         checkpoint = None if path is None else Checkpoint(path, evaluator.size)
-        size = size or (evaluator.size if checkpoint is None else None)
-        run = Run(problem, limits, checkpoint, batch_size=size, **rest)
-        return drive(run, evaluator, progress=progress)
+        if size is None and checkpoint is None:
+            steering = replace(steering, batch_size=evaluator.size)
+        run = Run(problem, limits, steering, checkpoint, execution.callback)
+        return drive(run, evaluator, progress=execution.progress)
 
 
 def drive(

@@ -1,7 +1,5 @@
 """Beginning a search, or taking one up from a checkpoint."""
 
-from typing import Any
-
 import numpy as np
 
 from zoro.driver.checkpoint import Checkpoint, Request, resume
@@ -11,28 +9,21 @@ from zoro.driver.record.limits import read_count, read_noise, read_tol
 from zoro.driver.record.points import PointLog
 from zoro.driver.record.queries import Queries
 from zoro.driver.record.record import Record
+from zoro.driver.run.options import Seed, Steering
 from zoro.driver.search.problem import Problem
 from zoro.driver.search.search import Search
 from zoro.driver.search.threads import single_threaded
 from zoro.driver.search.warm import checksum, read_evaluated
-from zoro.methods.base import Method
 from zoro.notices import warn
 
 
 def open_search(
-    problem: Problem,
-    checkpoint: Checkpoint | None,
-    *,
-    method: str | Method = "auto",
-    noise: float | None = None,
-    tol: float | None = None,
-    evaluated: Any = None,
-    rng: Any = None,
-    batch_size: int | None = None,
+    problem: Problem, steering: Steering, checkpoint: Checkpoint | None
 ) -> tuple[Record, Search, str | None]:
     """Return the record, the search, and what the user should know about a resumed one."""
-    method, noise = problem.choose_method(method), read_noise(noise)
-    batch_size, warm = read_count("batch_size", batch_size), read_evaluated(evaluated, problem)
+    method, noise = problem.choose_method(steering.method), read_noise(steering.noise)
+    batch_size = read_count("batch_size", steering.batch_size)
+    warm, rng = read_evaluated(steering.evaluated, problem), steering.rng
     segment = Segment(
         method.name,
         method.revision,
@@ -40,7 +31,7 @@ def open_search(
         noise,
         batch_size or (checkpoint.batch_size if checkpoint else 1),
         _draw_seed(rng),
-        read_tol(tol),
+        read_tol(steering.tol),
         checksum(warm),
     )
     with single_threaded:
@@ -61,7 +52,7 @@ def open_search(
     return record, search, notice
 
 
-def _draw_seed(rng: Any) -> list[int]:
+def _draw_seed(rng: Seed | None) -> list[int]:
     """Reduce any source of randomness to two integers, which a checkpoint can store."""
     try:
         return np.random.default_rng(rng).integers(2**63, size=2).tolist()

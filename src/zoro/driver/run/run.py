@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -15,6 +14,7 @@ from zoro.driver.record.limits import Limits, blame_failures, taking_result
 from zoro.driver.record.queries import Query
 from zoro.driver.record.result import Result
 from zoro.driver.run.opening import open_search
+from zoro.driver.run.options import Steering
 from zoro.driver.search.outage import LONG_STREAK
 from zoro.driver.search.problem import Problem
 from zoro.evaluation.batch import Batch
@@ -23,24 +23,21 @@ from zoro.methods.base import Status, Stop
 
 
 class Run:
-    """The one place where a method runs. `Optimizer` is its public face.
-
-    `settings` are the arguments that decide the search: see `open_search`.
-    """
+    """The one place where a method runs. `Optimizer` is its public face."""
 
     def __init__(
         self,
         problem: Problem,
         limits: Limits,
+        steering: Steering,
         checkpoint: Checkpoint | None = None,
         callback: Callable[..., object] | None = None,
-        **settings: Any,
     ) -> None:
         self.problem, self.limits, self._checkpoint = problem, limits, checkpoint
         self._callback = taking_result(callback)
         self.stop: Stop | None = None
         try:
-            self.record, self._search, self._notice = open_search(problem, checkpoint, **settings)
+            self.record, self._search, self._notice = open_search(problem, steering, checkpoint)
             self._next_id = max(self._search.ids.stop, checkpoint.next_id if checkpoint else 0)
             self._under_way: set[int] = set()  # Late queries. Those of a killed run never come.
             self._starved = False  # Whether the last round was late as a whole.

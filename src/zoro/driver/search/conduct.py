@@ -52,6 +52,7 @@ def conduct(
         tol=segment.tol,
         unasked=hand_over,
         constraints=problem.constraints or None,
+        sparsity=problem.sparsity,
     )
     guard, search = OutageGuard(start.x, 1 + width), solve(method, task)
     try:

@@ -26,7 +26,8 @@ IN_DOMAIN = 1e-10  # Of the scale: well above what a prox with `TINY_STEP` does 
 class Problem:
     """The space, the constraints and what the objective returns.
 
-    `hidden` is the number of outputs after the residuals that are only stored.
+    `hidden` is the number of outputs after the residuals that are only stored. `sparsity` is
+    the user's `jac_sparsity`, of which the free variables' columns are kept.
     """
 
     def __init__(
@@ -35,10 +36,12 @@ class Problem:
         constraints: ConstraintsLike = None,
         residuals: bool = False,
         hidden: int = 0,
+        sparsity: Any = None,
     ) -> None:
         self.space = space
         self.constraints = Constraints(constraints, space)
         self.residuals = residuals
+        self.sparsity = None if sparsity is None else _read_sparsity(sparsity, space)
         if residuals and self.constraints:
             raise ValueError(
                 "constraints cannot be combined with residuals. Give zoro.minimize their sum of "
@@ -73,6 +76,10 @@ class Problem:
                     f"{vector.size:,} after {width:,}."
                 )
             self.constraints.check_outputs(width := vector.size)
+            if self.sparsity is not None and (rows := self.sparsity.shape[0]) != width:
+                raise ValueError(
+                    f"`jac_sparsity` has wrong shape: {rows:,} rows for {width:,} residuals."
+                )
         return width
 
     def visible(self, outputs: Vector | None) -> Vector:
@@ -165,3 +172,18 @@ class Problem:
             linear = isinstance(jac, LinearOperator)
             fields["jac"] = jac @ (aslinearoperator(chain) if linear else chain)
         return fields
+
+
+def _read_sparsity(given: Any, space: Space) -> sparse.csr_array:
+    """Return where a dense or sparse array is not zero, in the columns of the free variables."""
+    try:
+        entries = given if sparse.issparse(given) else np.atleast_2d(np.asarray(given, np.float64))
+        pattern = sparse.csr_array(entries) != 0
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"`jac_sparsity` must be a two-dimensional array: {error}") from None
+    if pattern.shape[1:] != space.whole_x0.shape:
+        raise ValueError(
+            f"`jac_sparsity` has wrong shape: {pattern.shape} for {space.whole_x0.size:,} "
+            "variables. It needs a row for each residual and a column for each variable."
+        )
+    return pattern if space.free is None else pattern[:, space.free]
