@@ -1,5 +1,7 @@
 import io
 import math
+import re
+import zipfile
 from datetime import datetime
 
 import openpyxl
@@ -142,6 +144,19 @@ def test_a_formula_that_was_never_computed_is_no_empty_cell(read):
     table = read(workbook(["a", "=1+1"]))
     with pytest.raises(ValueError, match=r"line 1: upper is '=1\+1'"):
         table.number(table.rows[0], 1, "upper")
+
+
+@pytest.mark.parametrize(("stale", "cell"), [(b"1", "=1+1"), (b"0", "0")])
+def test_a_zero_is_no_result_where_the_writer_left_the_formulas_to_its_reader(read, stale, cell):
+    file = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook([0, "=1+1"]))) as old,
+        zipfile.ZipFile(file, "w") as new,
+    ):
+        for name in old.namelist():
+            content = re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", old.read(name))
+            new.writestr(name, content.replace(b'OnLoad="1"', b'OnLoad="%s"' % stale))
+    assert read(file.getvalue()).rows[0].cells == ("0", cell)
 
 
 @pytest.mark.parametrize("gap", ["\n", ",", " ", ";", "\r\n"])

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.portfolio.dates import is_date, is_numbered, is_serial, read_times
 from zoro.portfolio.layout import Layout
+from zoro.portfolio.periods import is_date, is_numbered, is_serial, read_times
 from zoro.portfolio.vocabulary import IDENTIFIERS, LABELS, TIME, USABLE, field_of, split_heading
 from zoro.tables import Table, fold
 

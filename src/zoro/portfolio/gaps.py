@@ -1,13 +1,13 @@
 """Missing values: the numbers that stand for them, and the periods that all assets share."""
 
 import dataclasses
-import re
 
 import numpy as np
 
 from zoro.arrays import Mask, Matrix
 from zoro.portfolio.series import Series
 from zoro.tables import Row, Table
+from zoro.tables.cells import is_nines
 
 HOLIDAYS = (
     0.1  # The share of the periods that exchanges of different countries do not have in common.
@@ -74,12 +74,8 @@ def _holes(series: Series, missing: Mask, names: list[str]) -> list[tuple[Row, s
 def _markers(values: Matrix) -> Mask:
     """Return where a row of nines, such as -99.99, lies beyond all the numbers that are none."""
     candidates = np.unique(values[(values <= max(CRSP_CODES)) | (values >= 999)])
-    codes = [code for code in candidates if code in CRSP_CODES or _is_nines(code)]
+    codes = [code for code in candidates if code in CRSP_CODES or is_nines(code)]
     coded = np.isin(values, codes)
     others = np.where(coded | np.isnan(values), 0.0, values)
     highest = np.where(others.any(axis=0), others.max(axis=0), others.max())
     return coded & ((values < others.min()) | (values > APART * highest))
-
-
-def _is_nines(number: float) -> bool:
-    return bool(re.fullmatch(r"-?99+(\.9+)?", f"{number:.15g}"))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import mode
 
-from zoro.portfolio.dates import is_calendar_date, is_date
+from zoro.portfolio.periods import is_calendar_date, is_date
 from zoro.portfolio.vocabulary import SUMMARIES, TIME
 from zoro.tables import Row, Table, fold, is_missing
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from zoro.arrays import Matrix, Vector
 from zoro.portfolio.columns import choose_quotes, find_labels, find_times, is_identifier
-from zoro.portfolio.dates import is_calendar_date, is_date, is_serial, read_times
 from zoro.portfolio.layout import Layout, find_layout
 from zoro.portfolio.market import check_size
+from zoro.portfolio.periods import is_calendar_date, is_date, is_serial, read_times
 from zoro.portfolio.stacked import Stack, find_stack, unstack
 from zoro.portfolio.vocabulary import IDENTIFIERS, field_of
 from zoro.tables import Row, Table, fold, is_missing

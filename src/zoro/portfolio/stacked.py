@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zoro.portfolio.dates import is_numbered, read_times
 from zoro.portfolio.layout import Layout
+from zoro.portfolio.periods import is_numbered, read_times
 from zoro.portfolio.vocabulary import IDENTIFIERS, USABLE, field_of
 from zoro.tables import Row, Table, fold
 

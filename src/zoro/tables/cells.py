@@ -46,6 +46,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_nines(number: float) -> bool:
+    """Return whether a number is a row of nines, such as -99.99, as codes for no value are."""
+    return bool(re.fullmatch(r"-?99+(\.9+)?", f"{number:.15g}"))
+
+
 def choose_decimal(cells: Iterable[str]) -> str | None:
     """Let the cells that are numbers under one decimal mark only vote for it."""
     marked = [cell for cell in cells if not cell.isdecimal()]

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 
 from zoro.tables.table import Row, Table
 
-LISTED = 12  # Of the ignored columns that a note names one by one.
+LISTED = 12  # Names that a message gives one by one.
+
+
+class NoHeaderError(ValueError):
+    """A table lacks the headings that were asked for."""
 
 
 def fold(heading: str) -> str:
@@ -19,6 +23,12 @@ def fold(heading: str) -> str:
 def spellings(listed: str) -> tuple[str, ...]:
     """Return the folded words of a list that is parted by commas."""
     return tuple(map(fold, listed.split(",")))
+
+
+def some(names: Sequence[str]) -> str:
+    """Quote the first few of some names, and count the others."""
+    more = f" and {len(names) - LISTED:,} more" if len(names) > LISTED else ""
+    return ", ".join(repr(name[:40]) for name in names[:LISTED]) + more
 
 
 @dataclass(frozen=True)
@@ -45,9 +55,7 @@ class Header:
         """A sentence that names the ignored columns, if there are any."""
         if not (ignored := self.ignored):
             return []
-        more = f" and {len(ignored) - LISTED:,} more" if len(ignored) > LISTED else ""
-        names = ", ".join(repr(heading[:40]) for heading in ignored[:LISTED])
-        return [f"Ignored the column{'s' * (len(ignored) > 1)} {names}{more}."]
+        return [f"Ignored the column{'s' * (len(ignored) > 1)} {some(ignored)}."]
 
 
 def find_header(
@@ -68,6 +76,8 @@ def find_header(
     plain = (usual <= {cell.casefold() for cell in row.cells} for row in table.rows)
     first = next((index for index, found in enumerate(plain) if found), 0)
     for index, row in enumerate(table.rows[first:], first):
+        if sum(not cell[:1].isdigit() for cell in row.cells) < len(required):
+            continue
         folded = [fold(cell) for cell in row.cells]
         found = {
             meaning: word
@@ -77,7 +87,7 @@ def find_header(
         if all(meaning in found for meaning in required):
             columns = {key: _column_of(table, row, folded, word) for key, word in found.items()}
             return Header(row, columns, table.rows[index + 1 :])
-    raise table.error(None, f"no row is a header with the columns {', '.join(required)}.")
+    raise NoHeaderError(f"{table.path}: no row is a header with the columns {', '.join(required)}.")
 
 
 def _column_of(table: Table, row: Row, folded: list[str], word: str) -> int:

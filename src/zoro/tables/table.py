@@ -1,13 +1,14 @@
 """A table's rows of text, and errors that say where a cell is wrong."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from zoro.tables.cells import parse_infinity, parse_number
 
 MAX_BYTES = 256 * 2**20
+UNCOMPUTED = "a formula with no stored result. Recalculate it in a spreadsheet, and save it"
 
 
 class Row(NamedTuple):
@@ -39,6 +40,9 @@ class Table:
     """The decimal mark that the file's numbers show, if they show one."""
     notes: tuple[str, ...] = ()
     """What had to be guessed, in sentences."""
+    lines: Sequence[str] = ()
+    """The lines of a file of text as they were written, for a header that is in a comment."""
+    delimiter: str = ""
 
     def error(self, row: Row | None, cause: str) -> ValueError:
         """Return an error that names the file, the row's line and the cause."""
@@ -58,6 +62,8 @@ class Table:
         value = self.parse(text)
         if not text:
             cause = "is empty, but needs a number"
+        elif text.startswith("="):
+            cause = f"is {text[:40]!r}, {UNCOMPUTED}"
         elif value is None and parse_number(text, ".") is None and parse_number(text, ",") is None:
             cause = f"is {text[:40]!r}, which is not a {'' if infinite else 'finite '}number"
         elif value is None:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from zoro.tables.cells import choose_decimal, parse_number
 from zoro.tables.table import NO_LIMIT, Limit, Row, Table
@@ -30,13 +31,14 @@ def parse_table(text: str, name: str, limit: Limit = NO_LIMIT) -> Table:
     """
     if len(text) > limit.cells:
         limit.check(name, cells=_count_cells(text))
-    rows = []
-    for row in _split(name, *_lines_and_delimiter(text)):
+    rows, (lines, delimiter) = [], _lines_and_delimiter(text)
+    for row in _split(name, ["" if is_comment(line) else line for line in lines], delimiter):
         limit.check(name, columns=len(row.cells))
         rows.append(row)
     if not rows:
         raise ValueError(f"{name}: the file is empty.")
-    return Table(name, tuple(rows), choose_decimal(cell for row in rows for cell in row.cells))
+    decimal = choose_decimal(cell for row in rows for cell in row.cells)
+    return Table(name, tuple(rows), decimal, lines=lines, delimiter=delimiter)
 
 
 def choose_encoding(data: bytes) -> str:
@@ -68,7 +70,6 @@ def _lines_and_delimiter(text: str) -> tuple[list[str], str]:
     lines = re.split(r"\r\n|\r|\n", text)
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):  # Excel's hint.
         lines[0] = ""
-    lines = ["" if is_comment(line) else line for line in lines]
     return lines, declared[1] if declared else _choose_delimiter(lines)
 
 
@@ -90,7 +91,7 @@ def is_comment(line: str) -> bool:
 
 def _choose_delimiter(lines: list[str]) -> str:
     """Return the delimiter that parts the most lines. Spaces count half, being in names too."""
-    sample = [line for line in lines if line.strip()][:SAMPLE]
+    sample = list(islice((line for line in lines if line.strip() and not is_comment(line)), SAMPLE))
     sample = [re.sub(r'"[^"]*"', "_", line).strip() for line in sample]
     votes = {mark: 2 * sum(mark in line for line in sample) for mark in DELIMITERS}
     spaced = [words for words in map(str.split, sample) if len(words) > 1]

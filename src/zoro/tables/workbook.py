@@ -1,6 +1,7 @@
 """Tables in .xlsx workbooks, as the text that their CSV would hold, but with every digit."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -58,6 +59,7 @@ def _read(data: bytes) -> tuple[_Sheet, list[str]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise ValueError(f"unpacked, it is larger than the limit of {MAX_BYTES >> 20} MiB")
+        stale = _awaits_calculation(archive)
     values, formulas = (
         openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
         for only in (True, False)
@@ -65,7 +67,7 @@ def _read(data: bytes) -> tuple[_Sheet, list[str]]:
     sheets = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
     best = _Sheet("", [], False)
     for sheet in sorted(sheets, key=lambda sheet: sheet is not values.active):
-        found = _read_sheet(sheet, formulas[sheet.title])
+        found = _read_sheet(sheet, formulas[sheet.title], stale)
         if found.has_numbers or not best.rows:
             best = found
         if best.has_numbers:
@@ -73,9 +75,15 @@ def _read(data: bytes) -> tuple[_Sheet, list[str]]:
     return best, [sheet.title for sheet in sheets if sheet.title != best.title]
 
 
-def _read_sheet(values: Any, formulas: Any) -> _Sheet:
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """Return whether the writer left the formulas to the next reader. XlsxWriter stores zeros."""
+    books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+    return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in books)
+
+
+def _read_sheet(values: Any, formulas: Any, stale: bool) -> _Sheet:
     rows, fractions = [], False
-    for line, cells in enumerate(_cells(values, formulas), 1):
+    for line, cells in enumerate(_cells(values, formulas, stale), 1):
         row = Row.trimmed(line, map(_spell, cells))
         if row.cells and not is_comment(",".join(row.cells)):
             rows.append(row)
@@ -83,13 +91,14 @@ def _read_sheet(values: Any, formulas: Any) -> _Sheet:
     return _Sheet(values.title, _from_margin(rows), fractions)
 
 
-def _cells(values: Any, formulas: Any) -> Iterator[list[Any]]:
-    """Yield each row's cells. A formula that was never computed must not pass for an empty cell."""
+def _cells(values: Any, formulas: Any, stale: bool) -> Iterator[list[Any]]:
+    """Yield each row's cells. A formula that was never computed must not pass for empty or 0."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # Some programs state a wrong size.
+    unknown = (None, 0) if stale else (None,)
     for computed, written in zip(values.rows, formulas.rows, strict=True):
         yield [
-            formula if cell.value is None and cell.data_type == "n" else cell
+            formula if cell.data_type == "n" and cell.value in unknown else cell
             for cell, formula in zip(computed, written, strict=True)
         ]
 
@@ -100,7 +109,7 @@ def _spell(cell: Any) -> str:
         return value.date().isoformat()
     if type(value) in (int, float) and cell.number_format.endswith("%"):
         return f"{Decimal(repr(value)).scaleb(2):f}%"
-    return "" if value is None else str(value)
+    return "" if value is None else str(getattr(value, "text", value))  # An array formula has one.
 
 
 def _from_margin(rows: list[Row]) -> list[Row]:

@@ -1,20 +1,14 @@
-"""Reading a column of dates, as far as is needed to tell their order."""
+"""Reading a column of dates or numbered periods, as far as is needed to tell their order."""
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import datetime
-from itertools import product
 
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.tables.dates import read_moments
 
 _NUMBERED = re.compile(r"([^\W\d]* ?)(\d{1,15})")
-_DAYS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y %m", "%m %Y")
-_NAMED = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d", "%b %Y", "%b %y")
-_HOURS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_DATES = (*_DAYS, *_NAMED, *(layout.replace("%b", "%B") for layout in _NAMED))
 
 # Whole numbers that spreadsheets and programs write for dates: years, days since 1900, yyyymm,
 # yyyymmdd, and seconds or milliseconds since 1970.
@@ -62,14 +56,4 @@ def _readings(cells: Sequence[str]) -> Iterator[Vector]:
     if all(numbered) and len({match[1] for match in numbered if match}) == 1:
         yield np.array([float(match[2]) for match in numbered if match])
         return
-    with suppress(ValueError):
-        yield _seconds([datetime.fromisoformat(cell) for cell in cells])
-        return
-    plain = [re.sub(r"[-/., 年月日년월일]+", " ", cell).strip() for cell in cells]
-    for day, hour in product(_DATES, _HOURS if ":" in cells[0] else ("",)):
-        with suppress(ValueError):
-            yield _seconds([datetime.strptime(cell, day + hour) for cell in plain])
-
-
-def _seconds(dates: list[datetime]) -> Vector:
-    return np.array([(date.replace(tzinfo=None) - datetime.min).total_seconds() for date in dates])
+    yield from (moments.seconds for moments in read_moments(cells).values())
