@@ -2,6 +2,7 @@
 
 import csv
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +11,9 @@ import pytest
 from scipy.optimize import curve_fit
 
 from tests.evaluation.pest.support import TRUTH, Y, edit, simulate, write_study
+from zoro.driver.checkpoint import read
+from zoro.plot.study import overview
+from zoro.review.summary import Summary
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="The programs are shell scripts.")
 
@@ -158,3 +162,80 @@ def test_a_pest_study_is_calibrated_and_resumed_and_pyemu_reads_its_results(comm
     )
     assert ((rei.residual * rei.weight) ** 2).sum() == pytest.approx(result["fun"], abs=1e-12)
     assert set(command("show c.db --json")["groups"]) == {"early", "late", "prior"}
+
+
+def test_the_ending_names_each_error_each_bound_and_what_is_not_determined(command):
+    edit(Path("params.csv"), "0.01,100", "0.01,3")
+    printed = command(f"{RUN} -- ./sim")
+    rows = {line.split()[0]: line for line in printed.out.splitlines() if line}
+    assert "for 8 observations" in rows["Best"]
+    assert rows["amp"].endswith("at its upper bound")
+    assert rows["idle"].endswith("not determined")
+    assert rows["base"].endswith("fixed")
+    assert 0 < float(rows["rate"].split()[3]) < 0.1
+    assert printed.err.count("Matched 9 observations:\n  9 by name in standard output") == 1
+
+
+def write_series():
+    """The same decay at its own times, and a logger's file with a column that it lacks."""
+    rows = [f"{t},{v},12.5" for t, v in zip(TIMES, VALUES, strict=True)]
+    Path("observed.csv").write_text("\n".join(["day,level,battery", *rows, "9,,12.4"]))
+    edit(Path("sim"), "DECAY 1.0, name value", "day level")
+    edit(
+        Path("sim"),
+        't = 9; t > 0; t--) printf "t%d %.12g',
+        't = 0; t < 9; t += 0.03) printf "%g %.4f',
+    )
+
+
+def test_a_series_is_fitted_resumed_and_drawn_without_a_spare_run(command):
+    write_series()
+    line = f"{RUN} --sd level=0.05 --checkpoint c.db --json"
+    assert command(f"{line} --max-evals 3 -- ./sim")["nobs"] == 8
+    result = command(f"{line} -- ./sim")
+    best, _ = curve_fit(lambda t, amp, rate: amp * np.exp(-rate * t), TIMES, VALUES, [5, 0.4])
+    assert [result["x"]["amp"], result["x"]["rate"]] == pytest.approx(best, rel=5e-3)
+    assert len(Path("log").read_text().splitlines()) == result["nfev"]
+    assert "more precise" not in result["message"]
+    other = f"{RUN} --sd level=0.05 --checkpoint c.db --match battery= -- ./sim"
+    assert "different problem" in command(other, status=2).err
+    shown = command("show c.db --json")["observations"]
+    figure = overview(Summary(read(Path("c.db"))), "c.png", "")
+    measured, simulated = next(ax for ax in figure.axes if ax.get_title() == "level").lines
+    assert measured.get_xydata() == pytest.approx(np.column_stack([TIMES, VALUES]))
+    assert simulated.get_ydata()[1] == shown["level@2"]["simulated"]
+
+
+def test_a_time_beyond_the_output_fails_the_first_run_and_leaves_no_checkpoint(command):
+    write_series()
+    edit(Path("sim"), "t < 9", "t < 7")
+    assert "measured at 7" in command(f"{RUN} --checkpoint c.db -- ./sim", status=2).err
+    assert not Path("c.db").exists()
+
+
+def test_a_repeated_option_is_not_dropped_in_silence(command):
+    printed = command(f"{RUN} --max-evals 5 --max-evals 1 -- ./sim")
+    assert "--max-evals is given 2 times" in printed.err
+
+
+def test_a_par_file_gives_the_starts(command):
+    Path("p.par").write_text("single point\n amp 2 2 1\n rate .4 1 0\n idle 1 1 0\n base 0 1 0\n")
+    line = RUN.replace("params.csv", "p.par")
+    assert command(f"{line} --max-evals 1 --json -- ./sim")["x"]["amp"] == 5
+    pytest.importorskip("pyemu")
+    line = f"run --pest {write_study(Path('study'))} --seed 0 --json"
+    best = command(f"{line} --max-evals 15 --par best.par")
+    again = command(f"{line} --max-evals 1 --params best.par")
+    assert again["x"] == pytest.approx(best["x"])
+    assert again["fun"] == pytest.approx(best["fun"], abs=1e-9)
+
+
+def test_a_name_that_the_console_lacks_is_escaped():
+    edit(Path("params.csv"), "idle", "θ")
+    edit(Path("deck.tpl"), "idle", "θ")
+    for line in (f"{RUN} --max-evals 2 --checkpoint c.db -- ./sim", "show c.db"):
+        words = [sys.executable, "-c", "from zoro.cli import main; main()", *line.split()]
+        narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
+        assert (
+            rb"\u03b8" in subprocess.run(words, env=narrow, capture_output=True, check=True).stdout
+        )

@@ -184,7 +184,7 @@ def test_constraints_follow_the_value_and_the_binding_one_is_shown(command):
     row = "($1 - 2)^2 + ($2 - 2)^2, $1 + $2 - 3, -$1 - 9"
     text = f"""#!/bin/sh\necho 200; awk '{{ printf "%.17g %.17g %.17g\\n", {row} }}' "$1" """
     Path("sim").write_text(text)
-    assert "--constraints 2" in command(f"{RUN} -- ./sim", status=2).err
+    assert command(f"{RUN} --max-evals 3 -- ./sim").err.count("--constraints 2") == 1
     result = command(f"{RUN} --constraints load,drift --checkpoint c.db --json -- ./sim")
     assert list(result["x"].values())[:2] == pytest.approx([1.5, 1.5], abs=1e-3)
     assert (result["success"], result["binding"]) == (True, ["load"])

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zoro.evaluation.external.numerals import decode_output, read_values, write_number
+from zoro.evaluation.external.numerals import decode_output, passed_over, read_values, write_number
 
 steady = settings(derandomize=True, deadline=None, max_examples=150)
 numbers = st.floats(allow_nan=False, allow_infinity=False)
@@ -78,9 +78,12 @@ ROWS = ["3.5 -1 0.2", " 3.5\t-1.0D0  2e-1 ", "3.5, -1, 0.2", "3.5,-1,0.2", "[3.5
 
 
 @pytest.mark.parametrize("last", [*ROWS, "3.5 ***** nan"])
-def test_a_last_line_of_several_numbers_does_not_give_way_to_an_earlier_one(last):
+def test_a_last_line_of_several_numbers_gives_way_only_to_a_line_with_one(last):
+    assert read(f"200\n{last}\ndone\n") == 200
+    assert len(passed_over(f"200\n{last}\ndone\n")) == 3
+    assert passed_over(f"{last}\n200\n") == []
     with pytest.raises(ValueError, match=r"3 numbers.*--constraints 2"):
-        read(f"200\n{last}\ndone\n")
+        read(f"1 2\n{last}\ndone\n")
 
 
 @pytest.mark.parametrize("last", ROWS)

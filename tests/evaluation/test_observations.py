@@ -8,18 +8,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zoro.evaluation.external.observations import Observations, read_observations
-from zoro.evaluation.external.simulated import read_simulated
+from zoro.evaluation.external import simulated
+from zoro.evaluation.external.gaps import Gaps
+from zoro.evaluation.external.measurements import read_measurements
+from zoro.evaluation.external.observations import Observations
 
 steady = settings(derandomize=True, deadline=None, max_examples=100)
 NAMES = ["h1", "Well 2", "q:3"]
+
+
+def read_simulated(text, names):
+    return simulated.read_simulated({"out": text}, simulated.Names(names))[0]
 
 
 @pytest.fixture
 def read(tmp_path):
     def call(text):
         (tmp_path / "observed.csv").write_text(text, "utf-8")
-        return read_observations(tmp_path / "observed.csv")
+        found = read_measurements([tmp_path / "observed.csv"], Gaps(), {})[0]
+        return found.observations(), found.notes
 
     return call
 
@@ -32,6 +39,8 @@ def read(tmp_path):
         "obsnme obsval weight obgnme\na 1.5 2 all\nb -3 0.5 all\n",
         "observation,sigma,value\na,0.5,1.5\nb,2,-3\n",
         "name,value,weight,sd\na,1.5,2,\nb,-3,,2\n",
+        "name,value,sd\n,mg/l,mg/l\na,1.5,0.5\nname,value,sd\nb,-3,2\n",
+        "Survey of May\nwell,head (m),sd\na,1.5,0.5\nb,-3,2\n",
     ],
 )
 def test_a_weight_is_one_over_a_standard_deviation(read, text):
@@ -69,7 +78,7 @@ def test_what_is_left_out_is_named_and_its_simulated_value_is_kept(read):
         ("name,value,weight\na,1,0\n", "weight above 0"),
         ("name,value\na,1\nb,2\nTotal,3\n", "totals"),
         ("name,value\n", "no observation"),
-        ("day,in_bed\n1,3\n", "name, value"),
+        ("in_bed\n1\n3\n", "name, value"),
     ],
 )
 def test_a_wrong_table_is_refused_with_its_line(read, text, message):
@@ -125,6 +134,33 @@ def test_names_may_be_numbers(text):
 def test_a_missing_or_doubtful_output_is_named(text, message):
     with pytest.raises(ValueError, match=message):
         read_simulated(text, NAMES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",day,value\n0,1,2\n1,2,3\n2,3,7\n3,4,9\n",
+        "Index day cases\n0 1 2\n1 2 3\n2 3 7\n3 4 9\n",
+        '"day","value"\n"1",0,1\n"2",1,2\n"3",2,3\n"4",3,7\n',
+        "   day  value\n0    1    2.0\n1    2    3.0\n2    3    7.0\n3    4    9.0\n",
+        "day,value,iterations\n1,2,3\n2,3,1\n3,7,2\n",
+    ],
+)
+def test_an_index_of_the_rows_is_not_taken_for_numbered_names(text):
+    assert read_simulated(text, ["1", "2", "3"]).tolist() == [2, 3, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("run,day,value\n0,1,2\n1,2,3\n2,3,7\n3,4,9\n", "'run', 'day', and each may"),
+        (",day,value\n0,11,2\n1,12,3\n2,13,7\n3,14,9\n", "no value for '1' by 'day'"),
+        ("day,S,I\n1,20,30\n2,30,10\n3,70,20\n", "several numbers"),
+    ],
+)
+def test_numbered_names_are_not_matched_by_a_guess(text, message):
+    with pytest.raises(ValueError, match=message):
+        read_simulated(text, ["1", "2", "3"])
 
 
 def test_a_table_that_lacks_a_numbered_row_is_not_read_in_order():

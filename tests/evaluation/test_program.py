@@ -30,7 +30,7 @@ def write(name, text):
 
 def program(*command, archive=None, **inputs):
     parameters = Parameters(["a", "b"], *np.zeros((4, 2)))
-    reading = ValueReading(inputs.get("output"))
+    reading = ValueReading(inputs.get("outputs", ()))
     return Program(parameters, Inputs(command, ["a", "b"], **inputs), reading, archive=archive)
 
 
@@ -94,7 +94,7 @@ def test_a_failure_shows_the_command_its_status_and_its_last_words(text, message
 def test_runs_at_once_have_private_folders_without_stale_output():
     write("case/out.txt", "99")
     text = '[ ! -e "$1" ] && cut -d" " -f1 "$2" > "$1" && sleep 0.1'
-    files = {"copies": [Path("case")], "output": Path("case/out.txt")}
+    files = {"copies": [Path("case")], "outputs": [Path("case/out.txt")]}
     with ThreadPoolExecutor(4) as pool:
         values = pool.map(script(text, "case/out.txt", **files), np.arange(8.0).reshape(4, 2))
     assert list(values) == [0, 2, 4, 6]
@@ -105,9 +105,9 @@ def test_runs_at_once_have_private_folders_without_stale_output():
 
 def test_an_output_file_is_capped_and_private():
     with pytest.raises(ProgramError, match="limit of 64 MB"):
-        script("dd if=/dev/null of=out bs=1048576 seek=65", output=Path("out"))(X)
+        script("dd if=/dev/null of=out bs=1048576 seek=65", outputs=[Path("out")])(X)
     with pytest.raises(ValueError, match="relative"):
-        script("", output=Path("../out"))
+        script("", outputs=[Path("../out")])
 
 
 @pytest.mark.parametrize("only_failed", [True, False])
@@ -162,6 +162,7 @@ def test_a_template_keeps_its_encoding(encoding, tmp_path):
         ("|{{a   }}|{{b     }}|", "|3.141593|-1.2346e-7|"),
         ("|{{a:4}}|{{   b}}|", "|3.14|-1.23e-7|"),
         ("{{a:.2f}} {{a:.4f}} {{ a }} {{b}}", "3.14 3.1400 3.14 -1.234567e-07"),
+        ("{{a }} {{ b}}", "3.141592653589793 -1.234567e-07"),
         ("{{a:3d}}{{b:<9.1e}}|", "  3-1.2e-07 |"),
     ],
 )

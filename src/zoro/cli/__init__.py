@@ -6,6 +6,7 @@ import typer
 
 import zoro
 from zoro.cli import attack, demo, portfolio, run, show
+from zoro.cli.console import Command, escape_what_the_console_lacks
 
 app = typer.Typer(
     help="Minimize an expensive, noisy black box with many inputs in few queries.",
@@ -15,7 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (demo.demo, run.run, show.show, portfolio.portfolio, attack.attack):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -35,4 +36,5 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    escape_what_the_console_lacks()
     app()

@@ -4,16 +4,18 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from zoro.cli.console import say
+from zoro.cli.calibration import Observing, observe
+from zoro.cli.console import say, warn_of
 from zoro.driver.checkpoint import own_files
-from zoro.driver.study import Study
+from zoro.driver.study import StartError, Study
 from zoro.evaluation.external.inputs import Inputs
-from zoro.evaluation.external.observations import read_observations
-from zoro.evaluation.external.parameters import Parameters, read_parameters, read_start
-from zoro.evaluation.external.program import Archive, Program
-from zoro.evaluation.external.readings import ObservedReading, Reading, ValueReading
+from zoro.evaluation.external.observed import Outputs, Survey
+from zoro.evaluation.external.parameters import Parameters, read_parameters, read_start, restart
+from zoro.evaluation.external.program import Archive, Program, ProgramError
+from zoro.evaluation.external.readings import ValueReading
+from zoro.evaluation.external.runners import run_once
 
 if TYPE_CHECKING:
     from zoro.evaluation.external.pest.study import PestStudy
@@ -75,39 +77,51 @@ class Wrapping:
     x0: Path | None
     template: list[str] | None
     copy: list[Path] | None
-    output_file: Path | None
+    output_file: list[Path] | None
     pattern: str | None
-    observed: Path | None
+    observing: Observing
     constraints: str | None
     maximize: bool
 
 
-def wrap_program(given: Wrapping, files: Files, timeout: float | None, l1: float) -> Study:
+def wrap_program(
+    given: Wrapping, files: Files, timeout: float | None, l1: float, scheduler: str | None
+) -> Study:
     """Return the study of a program that the options describe."""
     if not given.command:
         raise ValueError("Give the program to run after --, or a PEST study as --pest FILE.pst.")
     if files.par or files.rei:
         raise ValueError("--par and --rei are for a study that is given as --pest FILE.pst.")
     parameters = _read_parameters(given.params, given.x0)
-    files.check([given.observed], given.params or given.x0)
+    files.check(given.observing.observed, given.params or given.x0)
     inputs = Inputs(
         given.command, parameters.names, given.template or (), given.copy or (),
-        given.output_file, files.never_copied,
+        given.output_file or (), files.never_copied,
     )  # fmt: skip
     parameters, notes = inputs.rounding.restrict(parameters)
-    _warn(notes)
-    constraints, observations = _name_constraints(given.constraints), None
-    reading: Reading
-    if given.observed is None:
-        reading = ValueReading(given.output_file, given.pattern, given.maximize, constraints)
-    elif constraints or given.maximize:
+    warn_of(notes)
+    constraints, observing = _name_constraints(given.constraints), given.observing
+    if not observing.observed:
+        for name in (name for name, value in vars(observing).items() if value):
+            raise ValueError(f"--{name} is for a calibration to --observed TABLE.")
+        value = ValueReading(inputs.outputs, given.pattern, given.maximize, constraints)
+        program = Program(parameters, inputs, value, timeout, files.archive, say)
+        return Study(program, parameters, inputs.rounding, None, constraints, l1)
+    if constraints or given.maximize:
         raise ValueError("--observed cannot be combined with --constraints or --maximize.")
-    else:
-        observations, notes = read_observations(given.observed)
-        _warn(notes)
-        reading = ObservedReading(observations, given.output_file, given.pattern)
-    program = Program(parameters, inputs, reading, timeout, files.archive)
-    return Study(program, parameters, inputs.rounding, observations, constraints, l1)
+
+    def run_first(survey: Survey) -> Any:
+        surveying = Program(parameters, inputs, survey, timeout, files.archive)
+        try:
+            return run_once(surveying, parameters.start, scheduler)
+        except ProgramError as error:
+            raise StartError(f"The run at the starting point failed. {error}") from None
+
+    outputs = Outputs(inputs.outputs, given.pattern)
+    reading, first = observe(observing, outputs, files.checkpoint, run_first)
+    program = Program(parameters, inputs, reading, timeout, files.archive, say)
+    program.first = first
+    return Study(program, parameters, inputs.rounding, reading.observations, l1=l1)
 
 
 def open_pest(
@@ -116,14 +130,18 @@ def open_pest(
     """Return the study in a PEST control file, as zoro runs it and as it was read."""
     from zoro.evaluation.external.pest.study import read_study
 
-    for name in (name for name, value in vars(given).items() if value):
+    options = vars(given) | vars(given.observing) | {"observing": None, "params": None}
+    for name in (name for name, value in options.items() if value):
         what = "a program" if name == "command" else f"--{name.replace('_', '-')}"
         raise ValueError(f"--pest cannot be combined with {what}: the control file has its own.")
     pest = read_study(path, files.never_copied)
-    files.check(list(pest.sources))
-    parameters, notes = pest.inputs.rounding.restrict(pest.parameters.variables)
-    _warn(pest.notes + notes)
-    program = Program(parameters, pest.inputs, pest.reading, timeout, files.archive)
+    files.check(list(pest.sources), given.params)
+    parameters, moved = pest.parameters.variables, list[str]()
+    if given.params is not None:
+        parameters, moved = restart(parameters, given.params)
+    parameters, notes = pest.inputs.rounding.restrict(parameters)
+    warn_of(pest.notes + moved + notes)
+    program = Program(parameters, pest.inputs, pest.reading, timeout, files.archive, say)
     return Study(program, parameters, pest.inputs.rounding, pest.observations, l1=l1), pest
 
 
@@ -133,7 +151,7 @@ def _read_parameters(params: Path | None, x0: Path | None) -> Parameters:
     if params is None or x0 is not None:
         raise ValueError("Give either --params TABLE or --x0 FILE.")
     parameters, notes = read_parameters(params)
-    _warn(notes)
+    warn_of(notes)
     return parameters
 
 
@@ -149,11 +167,6 @@ def _name_constraints(given: str | None) -> list[str]:
             f"between commas, not {given[:80]!r}."
         )
     return names
-
-
-def _warn(notes: Sequence[str]) -> None:
-    for note in notes:
-        say(f"Warning: {note}")
 
 
 def _is_writable(path: Path) -> bool:

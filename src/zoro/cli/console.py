@@ -1,14 +1,17 @@
 """What the commands share: how they refuse input and how they print for programs."""
 
+import io
 import json
 import math
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import typer
+from typer.core import TyperCommand
 
 from zoro.cli.listing import printable
 
@@ -36,6 +39,31 @@ def say(text: str) -> None:
     """Print to standard error, if that is still there: after SIGHUP the terminal may be gone."""
     with suppress(OSError):
         print(printable(text), file=sys.stderr)
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    """Print each note as a warning."""
+    for note in notes:
+        say(f"Warning: {note}")
+
+
+def escape_what_the_console_lacks() -> None:
+    """Let a Greek name be printed as an escape, where printing it would otherwise fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+class Command(TyperCommand):
+    """A command that does not drop the repeat of an option in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        warn_of(
+            f"{option.opts[0]} is given {count} times, and only the last counts."
+            for option, count in given.items()
+            if count > 1 and not (option.multiple or getattr(option, "is_flag", False))
+        )
+        return super().parse_args(ctx, args)
 
 
 def print_json(document: dict[str, Any]) -> None:

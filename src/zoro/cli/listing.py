@@ -4,8 +4,17 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from zoro.arrays import Vector
+from zoro.driver.record.result import Result
+from zoro.evaluation.external.observations import Observations
+from zoro.evaluation.external.readings import PHI
+from zoro.methods.base import Status
+from zoro.review.estimates import is_done
 
 LISTED = 50  # Rows of a table that may be long.
+DONE = (
+    "Done: what is left to gain is below the precision of the program's outputs, and within the "
+    "errors of the data."
+)
 
 _OPTIONS = {
     "max_evals": "--max-evals",
@@ -25,6 +34,17 @@ def in_options(message: str) -> str:
     message = message.replace("ProgramError: ", "")
     keywords = "|".join(map(re.escape, _OPTIONS))
     return re.sub(rf"(?<!\S)({keywords})(?!\w)", lambda match: _OPTIONS[match[0]], message)
+
+
+def explain_end(result: Result, observations: Observations | None) -> str:
+    """Return why a study ended. More precise outputs would not help a fit that is done."""
+    if observations is not None and result.success and result.status == Status.NOISE_FLOOR:
+        phi, first, noise = (
+            PHI * each for each in (result.cost, result.history.fun[0], result.noise)
+        )
+        if is_done(phi, first, noise, observations):
+            return DONE
+    return in_options(result.message)
 
 
 def printable(text: str) -> str:

@@ -1,17 +1,21 @@
 """What `zoro run` prints and writes at its end."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Mask, Vector
 from zoro.cli.assembly import Files
 from zoro.cli.console import print_json, say
-from zoro.cli.listing import in_options, print_constraints, print_facts, print_table, printable
+from zoro.cli.listing import explain_end, print_constraints, print_facts, print_table, printable
+from zoro.cli.sections import UNKNOWN
 from zoro.driver.record.result import Result
 from zoro.driver.study import Study
 from zoro.evaluation.external.parameters import Parameters, write_parameters
+from zoro.review.estimates import find_at_bounds, find_undetermined
+from zoro.tables.headings import some
 
 if TYPE_CHECKING:
     from zoro.evaluation.external.pest.study import PestStudy
@@ -36,10 +40,12 @@ class Findings:
         if json:
             print_json(self._document(fun, value))
             return
-        print(printable(in_options(result.message)), end="\n\n")
+        print(printable(self._message()), end="\n\n")
         facts = {"Best value": f"{value:.10g}"}
         if study.observations is not None and result.history.size:
-            facts = {"Best phi": f"{value:.10g}, from {factor * result.history.fun[0]:.10g}"}
+            count, first = study.observations.weighted, factor * result.history.fun[0]
+            counted = f"{count:,} observation{'s' * (count > 1)}"
+            facts = {"Best phi": f"{value:.10g} for {counted}, from {first:.10g}"}
         if pull:
             facts["With --l1"] = f"{fun:.10g}"
         print_facts(facts | {"Runs": f"{result.nfev:,} ({result.nfail:,} failed)"})
@@ -66,6 +72,28 @@ class Findings:
         elif files.rei is not None:
             write_rei(files.rei, observations, observations.to_simulated(outputs))
 
+    def _message(self) -> str:
+        return explain_end(self.result, self.study.observations)
+
+    def _at_bounds(self) -> dict[int, str]:
+        given, x = self.study.parameters, self.result.x
+        return find_at_bounds(x, given.lower, given.upper, given.sizes(x))
+
+    def _undetermined(self) -> Mask:
+        given, result = self.study.parameters, self.result
+        return find_undetermined(result.x, result.stderr, given.lower, given.upper, given.log)
+
+    def _remarks(self) -> dict[str, tuple[str, str]]:
+        """Return the standard error of each parameter of a calibration, and what to know of it."""
+        given, stderr = self.study.parameters, self.result.stderr
+        remarks = dict.fromkeys(np.flatnonzero(given.lower == given.upper).tolist(), "fixed")
+        remarks |= dict.fromkeys(np.flatnonzero(self._undetermined()).tolist(), UNKNOWN)
+        remarks |= {index: f"at its {side} bound" for index, side in self._at_bounds().items()}
+        return {
+            name: (f"{error:.3g}" if math.isfinite(error) else "", remarks.get(index, ""))
+            for index, (name, error) in enumerate(zip(given.names, stderr.tolist(), strict=True))
+        }
+
     def _parameters(self) -> tuple[Parameters, Vector]:
         if self.pest is None:
             return self.study.parameters, self.result.x
@@ -77,11 +105,14 @@ class Findings:
         document = (
             {"x": dict(zip(every.names, x.tolist(), strict=True)), "fun": fun, "value": value}
             | {key: result[key] for key in ("nfev", "nfail", "nit", "noise", "success", "status")}
-            | {"message": in_options(result.message)}
+            | {"message": self._message()}
             | {"active": [names[index] for index in result.active]}
         )
         if study.observations is not None:
             document["stderr"] = dict(zip(names, result.stderr.tolist(), strict=True))
+            document["nobs"] = study.observations.weighted
+            document["at_bound"] = {names[i]: side for i, side in self._at_bounds().items()}
+            document["undetermined"] = [names[i] for i in np.flatnonzero(self._undetermined())]
         if study.constraints:
             outputs = () if result.outputs_at_x is None else result.outputs_at_x.tolist()
             document["constraints"] = dict(zip(study.constraints, outputs, strict=False))
@@ -96,10 +127,26 @@ class Findings:
         changed = np.flatnonzero((x != start) | (x.size <= LISTED))
         change = np.abs(x - start) / np.maximum(np.abs(x) + np.abs(start), np.finfo(float).tiny)
         listed = np.sort(changed[np.argsort(-change[changed], kind="stable")[:LISTED]]).tolist()
-        if listed:
-            rows = [(parameters.names[i], f"{start[i]:.10g}", f"{x[i]:.10g}") for i in listed]
+        rows = [(parameters.names[i], f"{start[i]:.10g}", f"{x[i]:.10g}") for i in listed]
+        is_fit = self.study.observations is not None and bool(self.result.history.size)
+        remarks = self._remarks() if is_fit else {}
+        if rows and is_fit:
+            header = "name", "start", "best", "standard error", ""
+            print_table(header, [(*row, *remarks.get(row[0], ("", "tied"))) for row in rows])
+        elif rows:
             print_table(("name", "start", "best"), rows)
         if changed.size > len(listed):
             print(f"{changed.size - len(listed):,} more changed less. --out and --json have all.")
         if changed.size < x.size:
             print(f"{x.size - changed.size:,} parameters are unchanged.")
+        _print_caveats(remarks, len(listed) < x.size)
+
+
+def _print_caveats(remarks: dict[str, tuple[str, str]], is_cut_short: bool) -> None:
+    """Name what a table that was cut short may lack, and say why an error is blank."""
+    for title, mark in (("At a bound", " bound"), ("Not determined", UNKNOWN)):
+        names = [name for name, (_, remark) in remarks.items() if remark.endswith(mark)]
+        if names and is_cut_short:
+            print(printable(f"{title}: {some(names)}."))
+    if ("", "") in remarks.values():
+        print("A blank error is not known: that takes more runs, or more observations.")

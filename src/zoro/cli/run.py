@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from zoro.cli.assembly import Files, Wrapping, open_pest, wrap_program
+from zoro.cli.calibration import Observing
 from zoro.cli.console import explain, refusing, say
 from zoro.cli.listing import in_options
 from zoro.cli.outcome import Findings
@@ -21,6 +22,7 @@ from zoro.driver.run.options import Steering
 from zoro.driver.study import StartError, explain_failure, optimize_program
 from zoro.evaluation.external.runners import running
 from zoro.methods import METHODS
+from zoro.tables.dates import DAY_FIRST, MONTH_FIRST
 
 FULL_REPORTS = 3  # Failures shown with their point and their streams. Later ones get a line each.
 EXIT_FAILED, EXIT_INTERRUPTED = 1, 130
@@ -31,6 +33,13 @@ class Keep(StrEnum):
 
     FAILED = "failed"
     ALL = "all"
+
+
+class Order(StrEnum):
+    """How a date such as 01/02/2024 is read."""
+
+    DAY_FIRST = DAY_FIRST
+    MONTH_FIRST = MONTH_FIRST
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -50,7 +59,8 @@ def run(
         Path | None,
         _option(
             "TABLE",
-            "A table with the columns name, start, and optionally lower, upper, scale, log, fixed.",
+            "A table with the columns name, start, and optionally lower, upper, scale, log, fixed. "
+            "Or a .par file, which with --pest gives new starts.",
         ),
     ] = None,
     x0: Annotated[
@@ -68,19 +78,55 @@ def run(
         list[Path] | None, _option("PATH", "A file or folder that each run needs. Repeatable.")
     ] = None,
     output_file: Annotated[
-        Path | None,
-        _option("FILE", "Read the value from this file of the run, not from standard output."),
+        list[Path] | None,
+        _option(
+            "FILE", "Read this file of the run, not standard output. Repeatable with --observed."
+        ),
     ] = None,
     pattern: Annotated[
         str | None,
         _option("REGEX", "Read the number in the last match's group, or else the one after it."),
     ] = None,
     observed: Annotated[
-        Path | None,
+        list[Path] | None,
         _option(
             "TABLE",
-            "Calibrate to these observations: name, value, and weight or sd. The program gives a "
-            "value for each, by name or in order.",
+            "Calibrate to these observations: times and measured columns; site, time and value; "
+            "or name and value. Repeatable.",
+        ),
+    ] = None,
+    sd: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=VALUE",
+            "The standard deviation of an observed column, site or group. VALUE alone is for all "
+            "that have none. Repeatable.",
+        ),
+    ] = None,
+    missing: Annotated[
+        list[str] | None,
+        _option(
+            "CODE",
+            "A cell of the observations that means no value. -9999 and its like do so, unless "
+            "CODE is 'none'. Repeatable.",
+        ),
+    ] = None,
+    match: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=OUTPUT",
+            "What the output calls an observed column or site. NAME= leaves it out. Repeatable.",
+        ),
+    ] = None,
+    dates: Annotated[
+        Order | None,
+        _option("day-first|month-first", "How to read 01/02/2024, where nothing else shows it."),
+    ] = None,
+    elapsed: Annotated[
+        str | None,
+        _option(
+            "'UNIT [since DATE]'",
+            "What times in plain numbers count, if the other side has dates or hours and minutes.",
         ),
     ] = None,
     pest: Annotated[
@@ -157,7 +203,7 @@ def run(
       zoro run --params params.csv --checkpoint study.db -- python sim.py
       zoro run --params params.csv --template model.inp.tpl --copy mesh.dat \\
           --pattern 'misfit =' --workers 4 -- ./sim model.inp
-      zoro run --params params.csv --observed heads.csv -- python sim.py
+      zoro run --params params.csv --observed gauge.csv --sd flow=0.2 -- python sim.py
       zoro run --pest case.pst --workers 4 --checkpoint study.db --par best.par
     """
     status = 0
@@ -168,12 +214,13 @@ def run(
         if pest and out and not par and out.suffix.lower() == ".par":
             out, par = None, out
         files = Files(checkpoint, out, par, rei, keep)
+        observing = Observing(observed or (), sd or (), missing or (), match or (), dates, elapsed)
         given = Wrapping(
-            command, params, x0, template, copy, output_file, pattern, observed, constraints,
+            command, params, x0, template, copy, output_file, pattern, observing, constraints,
             maximize,
         )  # fmt: skip
         if pest is None:
-            study, pest_study = wrap_program(given, files, timeout, l1), None
+            study, pest_study = wrap_program(given, files, timeout, l1, scheduler), None
         else:
             study, pest_study = open_pest(pest, given, files, timeout, l1)
         program, problem, failures = study.program, study.problem(), itertools.count()

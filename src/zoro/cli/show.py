@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from zoro.cli.console import print_json, refusing, say
-from zoro.cli.listing import in_options, print_facts
+from zoro.cli.listing import explain_end, print_facts
 from zoro.cli.sections import print_sections
 from zoro.driver.checkpoint import is_locked, read
 from zoro.methods.base import Status
@@ -69,7 +69,9 @@ def show(
 def _state(summary: Summary, live: bool) -> str:
     if summary.result.status == Status.RUNNING:
         return "Running." if live else "Not finished, and not running. It can resume."
-    return in_options(summary.result.message) if summary.labels else summary.result.message
+    if not summary.labels:
+        return summary.result.message
+    return explain_end(summary.result, summary.misfit.observations if summary.misfit else None)
 
 
 def _facts(summary: Summary, live: bool) -> dict[str, object]:
@@ -84,6 +86,8 @@ def _facts(summary: Summary, live: bool) -> dict[str, object]:
         reached = history.nfev[history.fun == saved.record.answer.fun]
         since = f", since query {reached[0]:,}" if reached.size else ""
         charged = " (with the regularizer's charge)" if saved.problem["regularizer"] else ""
+        if (misfit := summary.misfit) is not None and misfit.is_measured:
+            facts["Observations"] = f"{misfit.observations.weighted:,}"
         facts[f"Start {summary.value_name}"] = f"{summary.factor * history.fun[0] + 0.0:.10g}"
         facts[f"Best {summary.value_name}"] = f"{summary.value:.10g}{charged}{since}"
         facts["Noise"] = f"{result.noise:.2g}" if result.noise else "none found"

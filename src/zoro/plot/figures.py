@@ -1,6 +1,7 @@
 """Making and saving figures without pyplot, its global state or a display."""
 
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -13,15 +14,33 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def new_figure(panels: int = 1) -> tuple["Figure", list["Axes"]]:
     """Return a figure with a row of panels."""
+    figure = _blank(panels, 4.2)
+    return figure, _styled(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def new_rows(counts: Sequence[int]) -> tuple["Figure", list[list["Axes"]]]:
+    """Return a figure with rows of so many panels, each row as wide as the figure."""
+    figure = _blank(max(counts), 3.5 * len(counts))
+    rows = figure.subfigures(len(counts), squeeze=False)[:, 0]
+    return figure, [
+        _styled(row.subplots(1, count, squeeze=False)[0])
+        for row, count in zip(rows, counts, strict=True)
+    ]
+
+
+def _blank(across: int, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(2 + 4.5 * panels, 4.2), dpi=130, layout="constrained")
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    return Figure(figsize=(2 + 4.5 * across, height), dpi=130, layout="constrained")
+
+
+def _styled(axes: Iterable["Axes"]) -> list["Axes"]:
+    axes = list(axes)
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.25)
         ax.set_axisbelow(True)
-    return figure, axes
+    return axes
 
 
 def check_path(path: PathLike | None) -> None:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from zoro.plot.figures import PathLike, literal, new_figure, save
+from zoro.evaluation.external.series.frames import CLOCK, DATE
+from zoro.plot.figures import PathLike, literal, new_figure, new_rows, save
 from zoro.plot.history import LOG_SPAN, convergence
 from zoro.review.effects import MOVE
-from zoro.review.misfit import Misfit
+from zoro.review.misfit import Curve, Misfit
 from zoro.review.summary import Summary
 
 if TYPE_CHECKING:
@@ -16,18 +17,56 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BARS, COLOURS, NAME_LENGTH = 12, 8, 24
+CURVES, ACROSS = 6, 3  # The series that are drawn, and how many side by side.
+CROWD = 300  # More measurements than this are drawn as small dots.
 
 
 def overview(summary: Summary, path: PathLike | None, title: str) -> "Figure":
-    """Draw the progress, and beside it the fit and the effects as far as they are known."""
+    """Draw the progress, and beside it the fit and the effects as far as they are known.
+
+    Any measured series are drawn above those.
+    """
     misfit, has_effects = summary.misfit, bool((summary.effects > 0).any())
-    figure, axes = new_figure(1 + (misfit is not None) + has_effects)
+    panels = 1 + (misfit is not None) + has_effects
+    if misfit is not None and (curves := misfit.curves(summary.labels.get("series", []))):
+        figure, axes = _draw_curves(curves, panels)
+    else:
+        figure, axes = new_figure(panels)
     _draw_progress(axes[0], summary, title)
     if misfit is not None:
         (_draw_fit if misfit.is_measured else _draw_residuals)(axes[1], misfit)
     if has_effects:
         _draw_effects(axes[-1], summary)
     return save(figure, path)
+
+
+def _draw_curves(curves: list[Curve], panels: int) -> tuple["Figure", list["Axes"]]:
+    """Draw the series that add most to phi, and return a row of empty panels below them."""
+    worst = sorted(sorted(range(len(curves)), key=lambda index: -curves[index].phi)[:CURVES])
+    rows = np.array_split(worst, -(-len(worst) // ACROSS))
+    figure, (*upper, axes) = new_rows([*map(len, rows), panels])
+    for ax, index in zip((ax for row in upper for ax in row), worst, strict=True):
+        _draw_curve(ax, curves[index])
+    upper[0][0].legend(frameon=False)
+    if len(worst) < len(curves):
+        figure.suptitle(f"The {len(worst)} of {len(curves):,} series that add most to phi")
+    return figure, axes
+
+
+def _draw_curve(ax: "Axes", curve: Curve) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    times, key = curve.times, curve.key
+    if curve.axis == DATE:
+        times = np.round(1e3 * times).astype("datetime64[ms]")
+    elif curve.axis == CLOCK:
+        times, key = times / 3600, "hours"
+    size = 4 if times.size < CROWD else 1.5
+    ax.plot(times, curve.measured, "o", color="black", markersize=size, alpha=0.7, label="measured")
+    ax.plot(times, curve.simulated, color="C1", linewidth=1.8, label="simulated")
+    if curve.axis == DATE:
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    ax.set(xlabel=literal(key), ylabel=literal(curve.unit), title=_brief(curve.name))
 
 
 def _draw_progress(ax: "Axes", summary: Summary, title: str) -> None:

@@ -1,12 +1,31 @@
 """How well a calibration fits, by group and by observation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.evaluation.external.observations import NO_GROUP, Observations
+
+
+class Curve(NamedTuple):
+    """A measured series beside its simulated values, in the order of time."""
+
+    name: str
+    unit: str
+    key: str
+    axis: str
+    """The kind of its times, which are in seconds unless they are plain numbers."""
+    times: Vector
+    measured: Vector
+    simulated: Vector
+    weights: Vector
+
+    @property
+    def phi(self) -> float:
+        """What it adds to phi."""
+        return float(np.nansum((self.weights * (self.simulated - self.measured)) ** 2))
 
 
 @dataclass(frozen=True)
@@ -33,6 +52,20 @@ class Misfit:
         """What each observation adds to phi."""
         weights, errors = self.observations.weights, self.simulated - self.observations.values
         return np.where(weights > 0, weights * errors, 0.0) ** 2
+
+    def curves(self, labels: list[dict[str, Any]]) -> list[Curve]:
+        """Return the series that a checkpoint describes, with which the observations end."""
+        each, parts = self.observations, dict[tuple[str, ...], list[Any]]()
+        start = each.values.size - sum(len(label["times"]) for label in labels)
+        for label in labels:
+            own = slice(start, start := start + len(label["times"]))
+            part = label["times"], each.values[own], self.simulated[own], each.weights[own]
+            parts.setdefault(tuple(label[key] for key in Curve._fields[:4]), []).append(part)
+        joined = {names: np.hstack(each) for names, each in parts.items()}
+        return [
+            Curve._make([*names, *rows[:, np.argsort(rows[0], kind="stable")]])
+            for names, rows in joined.items()
+        ]
 
     def worst(self, count: int) -> Indices:
         """Return the observations that add most to phi, the worst first."""

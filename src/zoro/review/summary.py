@@ -14,9 +14,8 @@ from zoro.driver.record.result import Result
 from zoro.evaluation.external.parameters import default_name
 from zoro.evaluation.external.readings import PHI
 from zoro.review.effects import fitted_effects, sensed_effects
+from zoro.review.estimates import find_at_bounds
 from zoro.review.misfit import Misfit
-
-AT_BOUND = 1e-6  # The share of its scale within which a variable counts as being at a bound.
 
 
 @dataclass(frozen=True)
@@ -102,13 +101,10 @@ class Summary:
     @cached_property
     def at_bounds(self) -> dict[int, str]:
         """The free variables that are at their "lower" or "upper" bound."""
-        box, x, found = self.saved.box, self.result.x, dict[int, str]()
+        box, x = self.saved.box, self.result.x
         if box is None:
             return {}
-        near = AT_BOUND * box.scale * np.where(box.log, x, 1.0)
-        for side, bound in (("lower", box.lower), ("upper", box.upper)):
-            found |= dict.fromkeys(np.flatnonzero(np.abs(x - bound) <= near).tolist(), side)
-        return found
+        return find_at_bounds(x, box.lower, box.upper, box.scale * np.where(box.log, x, 1.0))
 
     @cached_property
     def failures(self) -> dict[str, list[int]]:

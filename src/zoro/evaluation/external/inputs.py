@@ -36,15 +36,15 @@ class Inputs:
         names: Sequence[str],
         templates: Sequence[str] = (),
         copies: Sequence[Path] = (),
-        output: Path | None = None,
+        outputs: Sequence[Path] = (),
         skip: Sequence[Path] = (),
     ) -> None:
-        if output is not None and not is_inside(output):
+        for output in (output for output in outputs if not is_inside(output)):
             raise ValueError(
                 f"The output file {output} must be a relative path without '..', so that each "
                 "run writes its own."
             )
-        self.output = output
+        self.outputs = list(dict.fromkeys(outputs))
         index = {name: position for position, name in enumerate(names)}
         self._sources = [_name_template(template) for template in templates]
         self._files = [_read_template(source, place, index) for source, place in self._sources]
@@ -63,7 +63,7 @@ class Inputs:
         self.labels = {
             "command": list(command),
             "templates": sorted(zlib.crc32(source.read_bytes()) for source, _ in self._sources),
-            "output": None if output is None else output.as_posix(),
+            "output": ", ".join(output.as_posix() for output in self.outputs) or None,
         }
         """What tells these inputs from others, as the user gave them: a folder may be moved."""
 
@@ -75,8 +75,8 @@ class Inputs:
                 shutil.copytree(source, folder / place, ignore=self._skipped, dirs_exist_ok=True)
             else:
                 shutil.copy2(source, vacate(folder / place))
-        if self.output is not None:
-            vacate(folder / self.output)  # A copied folder may hold the output of an earlier run.
+        for output in self.outputs:
+            vacate(folder / output)  # A copied folder may hold the output of an earlier run.
         for file in self._files:
             file.write(folder, values)
         command = [word.fill(values) for word in self._words]
@@ -111,7 +111,7 @@ class Inputs:
         for source, place in self._sources:
             if path.absolute() == source.absolute():
                 return str(place)
-        private = [*self._copies, *(file.place for file in self._files), self.output]
+        private = [*self._copies, *(file.place for file in self._files), *self.outputs]
         if not path.parts or any(place in (path, *path.parents) for place in private):
             return word
         return os.path.join(Path.cwd(), word) if _exists(word) else word  # noqa: PTH118

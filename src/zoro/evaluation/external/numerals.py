@@ -82,14 +82,16 @@ def split_row(row: re.Match[str]) -> list[str]:
 def read_values(text: str, count: int, pattern: re.Pattern[str] | None = None) -> list[float]:
     """Return the last line of numbers, or the numbers at the last match of a pattern.
 
+    Where one number is wanted, a line with one goes before any later line with several.
+
     Raises:
         ValueError: If there are not `count` finite ones. The message follows "the program".
     """
     if pattern is None:
-        last = deque((row for row in find_rows(text) if row[0].strip(" \t*")), maxlen=1)
-        if not last:
+        single, last = _last_rows(text)
+        numerals = (count == 1 and single) or last
+        if not numerals:
             raise ValueError(f"gave no line that is {_amount(count)}")
-        numerals = split_row(last[0])
     else:
         match = last_match(text, pattern)
         numerals = [_numeral_at(match)] if count == 1 else _numerals_at(match)
@@ -104,6 +106,19 @@ def read_values(text: str, count: int, pattern: re.Pattern[str] | None = None) -
         return [read_number(numeral) for numeral in numerals]
     except ValueError as error:
         raise ValueError(f"gave {error}") from None
+
+
+def passed_over(text: str) -> list[str]:
+    """Return the last line of several numbers, if it follows the last line with one."""
+    single, last = _last_rows(text)
+    return last if single and len(last) > 1 else []
+
+
+def _last_rows(text: str) -> tuple[list[str], list[str]]:
+    """Return the numerals of the last line with one number, and those of the last with any."""
+    rows = [row for row in find_rows(text) if row[0].strip(" \t*")]
+    single = next((row for row in map(split_row, reversed(rows)) if len(row) == 1), [])
+    return single, split_row(rows[-1]) if rows else []
 
 
 def last_match(text: str, pattern: re.Pattern[str]) -> re.Match[str]:

@@ -2,7 +2,8 @@
 
 import csv
 import math
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,11 @@ class Parameters:
     def __post_init__(self) -> None:
         object.__setattr__(self, "log", np.broadcast_to(self.log, self.start.shape))
 
+    def sizes(self, x: Vector) -> Vector:
+        """Return a length in each parameter's units, beside which a distance from x is judged."""
+        width = self.upper - self.lower
+        return np.where(self.log | np.isinf(width), np.fmax(np.abs(x), self.scale), width)
+
     def x_scale(self) -> Vector | None:
         """Return the given scales, with the usual guess for those left out."""
         missing = np.isnan(self.scale)
@@ -51,6 +57,8 @@ def default_name(index: int) -> str:
 def read_parameters(path: Path) -> tuple[Parameters, list[str]]:
     """Return the parameters in a table, and warnings about how it was read."""
     table = read_table(path)
+    if is_par(table):
+        return _read_par(table)
     header = find_columns(table)
     columns, rows = header.columns, header.rows
     if not rows:
@@ -69,11 +77,26 @@ def read_parameters(path: Path) -> tuple[Parameters, list[str]]:
     names, inside = list(lines), start.clip(lower, upper)
     if names[-1].casefold() in {"total", "sum"} and math.isclose(start[-1], start[:-1].sum()):
         raise table.error(rows[-1], "this looks like a row of totals. Delete it or rename it.")
-    notes = [*table.notes, *header.notes]
-    if moved := [names[index] for index in np.flatnonzero(inside != start)]:
-        others = f" and {len(moved) - 1:,} more" if len(moved) > 1 else ""
-        notes.append(f"The start of {moved[0]!r}{others} was moved inside the bounds.")
+    notes = [*table.notes, *header.notes, *_note_moved(names, inside != start)]
     return Parameters(names, inside, lower, upper, scale, log > 0), notes
+
+
+def restart(parameters: Parameters, path: Path) -> tuple[Parameters, list[str]]:
+    """Return a PEST study's parameters, starting at the values in a .par file, and warnings."""
+    table = read_table(path)
+    if not is_par(table):
+        raise table.error(None, "beside --pest, --params takes only a .par file of new starts.")
+    given = {name.casefold(): value for name, (value, _, _) in _par_rows(table).items()}
+    if lacking := [name for name in parameters.names if name.casefold() not in given]:
+        raise table.error(None, f"there is no value for {lacking[0]!r}.")
+    start = np.array([given[name.casefold()] for name in parameters.names])
+    inside = start.clip(parameters.lower, parameters.upper)
+    return replace(parameters, start=inside), _note_moved(parameters.names, inside != start)
+
+
+def is_par(table: Table) -> bool:
+    """Return whether a table begins like PEST's file of parameter values."""
+    return bool(re.fullmatch(r"(single|double) (no)?point", " ".join(table.rows[0].cells), re.I))
 
 
 def read_start(path: Path) -> Parameters:
@@ -103,6 +126,37 @@ def write_parameters(path: Path, parameters: Parameters, x: Vector) -> None:
         writer.writerow(["name", *columns])
         for name, *row in zip(parameters.names, *columns.values(), strict=True):
             writer.writerow([as_text(name), *map(_spell, row)])
+
+
+def _note_moved(names: list[str], moved: Mask) -> list[str]:
+    chosen = np.flatnonzero(moved)
+    others = f" and {chosen.size - 1:,} more" if chosen.size > 1 else ""
+    return [f"The start of {names[i]!r}{others} was moved inside the bounds." for i in chosen[:1]]
+
+
+def _read_par(table: Table) -> tuple[Parameters, list[str]]:
+    """Return unbounded parameters that start at what PEST would give the model."""
+    rows = _par_rows(table)
+    value, scale, offset = np.array(list(rows.values())).T
+    notes = [*table.notes, f"{table.path} is a .par file, so the parameters have no bounds."]
+    if (scale != 1).any() or offset.any():
+        notes.append("Each parameter starts at its value times its scale, plus its offset.")
+    empty = (np.full(value.size, empty) for empty in OPTIONAL.values())
+    return Parameters(list(rows), value * scale + offset, *empty), notes
+
+
+def _par_rows(table: Table) -> dict[str, list[float]]:
+    """Return each parameter's value, scale and offset."""
+    found: dict[str, list[float]] = {}
+    for row in table.rows[1:]:
+        if len(row.cells) != 4:
+            raise table.error(row, "a .par file's row has a name, a value, a scale and an offset.")
+        if row.cells[0] in found:
+            raise table.error(row, f"{row.cells[0]!r} is there twice.")
+        found[row.cells[0]] = [table.number(row, column) for column in (1, 2, 3)]
+    if not found:
+        raise table.error(None, "there is no parameter below the header.")
+    return found
 
 
 def _spell(value: np.float64 | np.bool_) -> str:

@@ -5,7 +5,8 @@ import os
 import shlex
 import shutil
 import tempfile
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +18,14 @@ from zoro.arrays import Vector
 from zoro.evaluation.external.launch import CANCELLED, launch
 from zoro.evaluation.external.numerals import decode_output
 from zoro.evaluation.external.parameters import Parameters
-from zoro.evaluation.external.readings import Reading
+from zoro.evaluation.external.readings import Noted, Reading
 
 STREAMS = ("zoro-stdout.txt", "zoro-stderr.txt")
 # With these, a failure's report is about as long as a checkpoint will store.
 TAIL_BYTES, TAIL_LINES, LINE_LENGTH = 500, 10, 300
+SAME_POINT = 1e-12  # What a logarithm and its inverse may change in a start.
+
+_TELLING = threading.Lock()
 
 
 class ProgramError(Exception):
@@ -31,9 +35,11 @@ class ProgramError(Exception):
 class Recipe(Protocol):
     """How to set up a run."""
 
-    output: Path | None
-    """The file that is read in place of standard output, if there is just one."""
     labels: dict[str, Any]
+
+    @property
+    def outputs(self) -> Sequence[Path]:
+        """The files whose ends the report of a failure shows."""
 
     def prepare(self, folder: Path, x: Vector) -> list[str]:
         """Fill an empty folder and return the command, or raise a ValueError if x does not fit."""
@@ -67,6 +73,7 @@ class Program:
         reading: What is taken from a run.
         timeout: Seconds after which a run is ended.
         archive: Where runs are kept. Otherwise their folders are deleted.
+        tell: Hears the notes of the first run whose reading has any.
     """
 
     def __init__(
@@ -76,6 +83,7 @@ class Program:
         reading: Reading,
         timeout: float | None = None,
         archive: Archive | None = None,
+        tell: Callable[[str], None] = lambda note: None,
     ) -> None:
         if timeout is not None and not timeout > 0:
             raise ValueError(f"The timeout must be positive, not {timeout:g}.")
@@ -86,8 +94,23 @@ class Program:
         """What tells this objective from another, for a checkpoint."""
         self.study = os.urandom(8).hex()
         """The name under which `launch.cancel` ends its runs."""
+        self.tell, self._has_told = tell, False
+        self.first: Noted | None = None
+        """What a run at the start gave, if one was made before the study. It serves as query 0."""
 
     def __call__(self, x: Vector, query: int = 0) -> Any:
+        at_start = query == 0 and np.allclose(x, self._parameters.start, SAME_POINT, 0)
+        found = self.first if at_start and self.first is not None else self._run(x, query)
+        if not isinstance(found, Noted):
+            return found
+        with _TELLING:
+            notes = () if self._has_told else found.notes
+            self._has_told |= bool(notes)
+        for note in notes:
+            self.tell(note)
+        return found.outcome
+
+    def _run(self, x: Vector, query: int) -> Any:
         with tempfile.TemporaryDirectory(prefix="zoro-", ignore_cleanup_errors=True) as name:
             folder, streams = Path(name, "run"), [Path(name, stream) for stream in STREAMS]
             folder.mkdir()
@@ -108,7 +131,7 @@ class Program:
                     return outcome
             facts = {"point": self._describe(x), "command": _shorten(shlex.join(command))}
             tails = {"stdout": _tail(streams[0]), "stderr": _tail(streams[1])}
-            if output := self._inputs.output:
+            for output in self._inputs.outputs:
                 tails[str(output)] = _tail(folder / output)
             if self._archive is not None and trouble != CANCELLED:
                 try:

@@ -1,20 +1,26 @@
-"""What is read from a finished run: a value, a value and constraints, or simulated observations."""
+"""What is read from a finished run: a value, or a value and constraints."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from zoro.arrays import Vector
 from zoro.evaluation.external.launch import MAX_OUTPUT, TOO_MUCH
-from zoro.evaluation.external.numerals import decode_output, last_match, read_values
-from zoro.evaluation.external.observations import Observations
-from zoro.evaluation.external.simulated import read_simulated
+from zoro.evaluation.external.numerals import decode_output, passed_over, read_values
 
+STDOUT = "standard output"
 PHI = 2.0
 """PEST's weighted sum of squares, as a multiple of the cost of `least_squares`."""
+
+
+class Noted(NamedTuple):
+    """What a run gave, with lines for the user. They are shown for one run only."""
+
+    outcome: Any
+    notes: Sequence[str]
 
 
 class Reading(Protocol):
@@ -34,12 +40,18 @@ class ValueReading:
 
     def __init__(
         self,
-        output: Path | None = None,
+        outputs: Sequence[Path] = (),
         pattern: str | None = None,
         maximize: bool = False,
         constraints: Sequence[str] = (),
     ) -> None:
-        self._output, self._pattern, self._count = output, _compile(pattern), 1 + len(constraints)
+        if len(outputs) > 1:
+            raise ValueError(
+                f"One value cannot be read from both {outputs[0]} and {outputs[1]}. Several output "
+                "files are for --observed."
+            )
+        self._outputs, self._count = outputs, 1 + len(constraints)
+        self._pattern = compile_pattern(pattern)
         self.factor = -1.0 if maximize else 1.0
         self.labels: dict[str, Any] = {
             "pattern": pattern,
@@ -47,28 +59,18 @@ class ValueReading:
             "constraints": list(constraints),
         }
 
-    def __call__(self, folder: Path, stdout: Path, x: Vector) -> float | tuple[float, Vector]:
-        text = _read_text(folder, stdout, self._output)
+    def __call__(self, folder: Path, stdout: Path, x: Vector) -> Noted:
+        (text,) = read_texts(folder, stdout, self._outputs).values()
         value, *outputs = read_values(text, self._count, self._pattern)
-        return (self.factor * value, np.array(outputs)) if outputs else self.factor * value
-
-
-class ObservedReading:
-    """Reads a simulated value for each observation, after the last match of any pattern."""
-
-    factor = PHI
-
-    def __init__(
-        self, observations: Observations, output: Path | None = None, pattern: str | None = None
-    ) -> None:
-        self._observations, self._output, self._pattern = observations, output, _compile(pattern)
-        self.labels: dict[str, Any] = {"pattern": pattern, "observations": observations.to_label()}
-
-    def __call__(self, folder: Path, stdout: Path, x: Vector) -> Vector:
-        text = _read_text(folder, stdout, self._output)
-        if self._pattern is not None:
-            text = text[last_match(text, self._pattern).end() :]
-        return self._observations.to_outputs(read_simulated(text, self._observations.names))
+        if outputs:
+            return Noted((self.factor * value, np.array(outputs)), ())
+        later = passed_over(text) if self._pattern is None else []
+        note = (
+            f"Warning: Took {value:.10g} for the value, and not the later line "
+            f"'{' '.join(later[:20])[:80]}'. If that is the value and its constraints, give "
+            f"--constraints {len(later) - 1}; --pattern chooses any other number."
+        )
+        return Noted(self.factor * value, [note] * bool(later))
 
 
 def read_output(file: Path, name: Path) -> bytes:
@@ -80,11 +82,15 @@ def read_output(file: Path, name: Path) -> bytes:
     return file.read_bytes()
 
 
-def _read_text(folder: Path, stdout: Path, output: Path | None) -> str:
-    return decode_output(read_output(folder / output, output) if output else stdout.read_bytes())
+def read_texts(folder: Path, stdout: Path, files: Sequence[Path]) -> dict[str, str]:
+    """Return the text of some files of a run by their names, or else its standard output."""
+    if not files:
+        return {STDOUT: decode_output(stdout.read_bytes())}
+    return {file.as_posix(): decode_output(read_output(folder / file, file)) for file in files}
 
 
-def _compile(pattern: str | None) -> re.Pattern[str] | None:
+def compile_pattern(pattern: str | None) -> re.Pattern[str] | None:
+    """Return the expression that `--pattern` gives."""
     try:
         return None if pattern is None else re.compile(pattern, re.MULTILINE)
     except re.error as error:

@@ -4,56 +4,44 @@ Every message here follows "the program".
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
 from zoro.arrays import Vector
+from zoro.evaluation.external.keyed import find_keyed
 from zoro.evaluation.external.numerals import find_rows, is_numeral, read_number, split_row
+from zoro.evaluation.external.series.words import SIMULATED
 from zoro.tables import parse_table
-
-VALUE_HEADINGS = ("simulated", "simulation", "sim", "modelled", "modeled", "model", "predicted",
-                  "computed", "calculated", "value")  # fmt: skip
-"""What the column of values may be called in a table that has several, the surest name first."""
 
 LONGEST_NAME = 8  # Words, where spaces part the cells too.
 
 _WORD = re.compile(r"""[^\s,;|=:"']+""")
 _ASSIGNMENT = re.compile(r"(.*\S)\s*[=:](.*)")
+_PLAIN = r"[-+]?\d++\.?\d*+(?:[eE][-+]?\d++)?"
+_NUMBERED = re.compile(_PLAIN)
+_PAIR = re.compile(rf" *+([^\s,;|=\"'#`]++)(?: *+[,;|\t=] *+| ++)({_PLAIN}) *+")
+_ROW = re.compile(rf" *+{_PLAIN}(?: ++{_PLAIN})*+ *+|[^\s,;|\"#`]++(?:,[^\s,;|\"]++)++")
+"""The lines that need no look at their delimiter, which most long outputs consist of."""
 
 
-def read_simulated(text: str, names: Sequence[str]) -> Vector:
-    """Return a value for each name: from a table that has the names, or else in their order.
-
-    Raises:
-        ValueError: If one is missing, unreadable or in doubt. The message names it.
-    """
-    found: dict[str, str] = {}
-    for name, numeral in _by_name(text.split("\n"), _Names(names)):
-        if found.setdefault(name, numeral) != numeral:
-            raise ValueError(
-                f"gave both {found[name][:40]} and {numeral[:40]} for {name!r}. Give a --pattern "
-                "that matches just before the values that count"
-            )
-    found = found or dict(zip(names, _in_order(text, names), strict=True))
-    if missing := [name for name in names if name not in found]:
-        others = f" (nor for {len(missing) - 1:,} more)" if len(missing) > 1 else ""
-        raise ValueError(f"gave no value for {missing[0]!r}{others}")
-    return np.array([_read(found[name], name) for name in names])
-
-
-class _Names:
+class Names:
     """Knows a name in any case, unless that is all that tells two apart, and 2.0 as the name 2."""
 
     def __init__(self, names: Sequence[str]) -> None:
         alike = {_key(name): name for name in names}
+        self.names = names
         self._exact, self._alike = set(names), alike if len(alike) == len(names) else {}
         self._first_words = {_key(word) for name in names for word in _WORD.findall(name)[:1]}
         self.are_numbers = all(map(is_numeral, names))
+        self.by_number = {key: name for key, name in alike.items() if isinstance(key, float)}
         self.enough = min(len(names), 2)
         """How many names make a table, where one might be chance."""
 
     def find(self, cell: str) -> str | None:
+        """Return the name that a cell spells."""
         return cell if cell in self._exact else self._alike.get(_key(cell))
 
     def may_be_in(self, line: str) -> bool:
@@ -74,21 +62,72 @@ class _Names:
         return cells
 
 
+def read_simulated(texts: Mapping[str, str], names: Names) -> tuple[Vector, str]:
+    """Return a value for each name, and how they were found: by name, or else in their order.
+
+    Raises:
+        ValueError: If one is missing, unreadable or in doubt. The message names it.
+    """
+    found, ways = dict[str, str](), list[str]()
+    by_source: dict[str, dict[str, str]] = {}
+    for source, text in texts.items():
+        how, own = _read_text(text, source, names)
+        for name in (name for name in own if name in found and found[name] != own[name]):
+            other = next(other for other, theirs in by_source.items() if name in theirs)
+            raise ValueError(
+                f"gave {name!r} as {found[name][:40]} in {other}, "
+                f"but as {own[name][:40]} in {source}"
+            )
+        by_source[source] = own
+        found |= own
+        ways += [f"{how} in {source}"] * bool(own)
+    if not found:
+        numerals = _in_order(list(texts.values()), names.names)
+        return _read_all(
+            numerals, names.names
+        ), f"in their order, to the last numbers in {', '.join(texts)}"
+    if missing := [name for name in names.names if name not in found]:
+        others = f" (nor for {len(missing) - 1:,} more)" if len(missing) > 1 else ""
+        raise ValueError(f"gave no value for {missing[0]!r}{others}")
+    return _read_all([found[name] for name in names.names], names.names), ", and ".join(ways)
+
+
+def _read_text(text: str, source: str, names: Names) -> tuple[str, dict[str, str]]:
+    """Return how one text gives names, and the numeral for each that it has."""
+    keyed = list(find_keyed(text, source, names.by_number)) if names.are_numbers else []
+    pairs = [pair for _, each in keyed for pair in each] if keyed else list(_by_name(text, names))
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        for name, numeral in (pair for pair in pairs if found[pair[0]] != pair[1]):
+            raise ValueError(
+                f"gave both {numeral[:40]} and {found[name][:40]} for {name!r}. Give a --pattern "
+                "that matches just before the values that count"
+            )
+    if keyed and not found:
+        raise ValueError(f"gave no value for {names.names[0]!r} {keyed[0][0]}")
+    plain = "by the first number of a row" if names.are_numbers else "by name"
+    return keyed[0][0] if keyed else plain, found
+
+
 def _key(name: str) -> str | float:
-    return float(name) if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", name) else name.casefold()
+    return float(name) if _NUMBERED.fullmatch(name) else name.casefold()
 
 
-def _by_name(lines: list[str], names: _Names) -> Iterator[tuple[str, str]]:
+def _by_name(text: str, names: Names) -> Iterator[tuple[str, str]]:
     """Yield names with numerals: from a row for each, or from a header and the rows below it."""
-    named = {number for number, line in enumerate(lines) if names.may_be_in(line)}
-    if not named or (names.are_numbers and len(named) < names.enough):
+    lines = text.split("\n")
+    named = (line for line in lines if not _NUMBERED.fullmatch(line) and names.may_be_in(line))
+    least = names.enough if names.are_numbers else 1
+    if len(list(islice(named, least))) < least:
         return
     headings: list[str] = []
     columns: list[str | None] = []
-    for number, line in enumerate(lines):
-        if not line.strip(" \t-=+|:_"):  # A blank line or a rule.
+    for line in lines:
+        if (plain := _PAIR.fullmatch(line)) and not columns and (name := names.find(plain[1])):
+            yield name, plain[2]
+        elif not line.strip(" \t-=+|:_"):  # A blank line or a rule.
             continue
-        if number in named:
+        elif names.may_be_in(line):
             cells = names.split(line)
             if pair := _in_row(cells, headings, names):
                 yield pair
@@ -96,7 +135,7 @@ def _by_name(lines: list[str], names: _Names) -> Iterator[tuple[str, str]]:
             columns = columns if len(list(filter(None, columns))) >= names.enough else []
         elif not any(map(is_numeral, _WORD.findall(line))):
             columns = []
-            if any(word in line.casefold() for word in VALUE_HEADINGS):
+            if any(word in line.casefold() for word in SIMULATED):
                 headings = [cell.casefold() for cell in _cells(line.lstrip("# "))]
         elif columns and len(cells := _cells(line)) == len(columns):
             yield from ((name, cell) for name, cell in zip(columns, cells, strict=True) if name)
@@ -104,11 +143,11 @@ def _by_name(lines: list[str], names: _Names) -> Iterator[tuple[str, str]]:
             columns = []
 
 
-def _in_row(cells: Sequence[str], headings: list[str], names: _Names) -> tuple[str, str] | None:
+def _in_row(cells: Sequence[str], headings: list[str], names: Names) -> tuple[str, str] | None:
     """Return a row's name and numeral: the one under a known heading, or else its only one."""
     for place, cell in enumerate(cells):
         if name := names.find(cell):
-            column = next((headings.index(w) for w in VALUE_HEADINGS if w in headings), place)
+            column = next((headings.index(w) for w in SIMULATED if w in headings), place)
             if column != place and len(cells) == len(headings):
                 return (name, cells[column]) if is_numeral(cells[column]) else None
             after = cells[place + 1 :]
@@ -124,24 +163,31 @@ def _in_row(cells: Sequence[str], headings: list[str], names: _Names) -> tuple[s
 
 def _cells(line: str) -> tuple[str, ...]:
     """Split one line as a table of its own, since the lines around it may be anything."""
+    if _ROW.fullmatch(line):
+        return tuple(line.replace(",", " ").split())
     try:
         return parse_table(line, "the output").rows[0].cells
     except ValueError:  # A comment, or a stray quote.
         return ()
 
 
-def _in_order(text: str, names: Sequence[str]) -> list[str]:
-    """Return the last run of lines that hold only numbers. It must have one for each name."""
+def _last_block(text: str) -> list[str]:
+    """Return the numerals of the last run of lines that hold only numbers."""
     block: list[str] = []
     last, end = block, 0
     for row in find_rows(text):
         if text[end : row.start()].strip():
             block = []
         end = row.end()
-        numerals = split_row(row)
-        block += numerals
+        block += [row[0]] if _NUMBERED.fullmatch(row[0]) else split_row(row)
         if row[0].strip(" \t*"):
             last = block
+    return last
+
+
+def _in_order(texts: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Return the last numbers of each text. Together they must have one for each name."""
+    last = [numeral for text in texts for numeral in _last_block(text)]
     while len(last) > len(names) and (last[0].startswith("*") or last[-1].startswith("*")):
         del last[0 if last[0].startswith("*") else -1]  # A banner, not an overflow.
     if not last:
@@ -150,6 +196,14 @@ def _in_order(text: str, names: Sequence[str]) -> list[str]:
         lack = f", and so none for {names[len(last)]!r}" if len(last) < len(names) else ""
         raise ValueError(f"ended with {len(last):,} numbers for {len(names):,} observations{lack}")
     return last
+
+
+def _read_all(numerals: Sequence[str], names: Sequence[str]) -> Vector:
+    with suppress(ValueError):
+        values = np.fromiter(map(float, numerals), np.float64, len(numerals))
+        if np.isfinite(values).all() and "_" not in "".join(numerals):
+            return values
+    return np.array([_read(numeral, name) for numeral, name in zip(numerals, names, strict=True)])
 
 
 def _read(numeral: str, name: str) -> float:

@@ -95,14 +95,16 @@ def read_verbatim(path: Path) -> tuple[str, tuple[str, str]]:
 def parse_file(source: Path, text: str, index: Mapping[str, int]) -> Template:
     """Return a file's template, in which each placeholder must name a parameter.
 
-    Spaces that pad a name unevenly, as in `{{rate    }}`, ask for a field of that width.
+    Two or more spaces that pad a name unevenly, as in `{{rate    }}`, ask for a field of that
+    width. A single space is a slip of the pen.
     """
 
     def read(match: re.Match[str]) -> Slot:
         slot = _slot(match[2], index)
         if slot is None:
             raise ValueError(f"no parameter is {match[2]!r}")
-        padded = match[1] != match[3] and "\t" not in match[0]
+        padded = match[1] != match[3] and "  " in (match[1][:2], match[3][:2])
+        padded &= "\t" not in match[0]
         return (
             slot._replace(field=Field(len(match[0]))) if padded and slot.name == match[2] else slot
         )

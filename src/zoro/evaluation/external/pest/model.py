@@ -51,7 +51,7 @@ def read_template(source: Path, place: Path, index: dict[str, int]) -> InputFile
 class PestInputs:
     """The recipe for a run of a study's model. The files in `skip` are left out of the copy."""
 
-    output: Path | None = None
+    outputs: Sequence[Path] = ()
 
     def __init__(
         self,

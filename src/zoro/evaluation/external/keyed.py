@@ -1,0 +1,63 @@
+"""Observations whose names are numbers, in an output with several columns that might hold them.
+
+Every message here follows "the program".
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from zoro.evaluation.external.series.frames import NUMBER, SHAPE, Frame
+from zoro.evaluation.external.series.keys import find_times
+from zoro.evaluation.external.series.lines import find_form
+from zoro.evaluation.external.series.printed import find_frames
+from zoro.evaluation.external.series.words import SIMULATED
+from zoro.tables.headings import some
+
+
+def find_keyed(
+    text: str, source: str, names: Mapping[float, str]
+) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """Yield how each table of over two columns of numbers was read, and its names and cells."""
+    forms = map(find_form, set(text.translate(SHAPE).split("\n")))
+    if not any(form.kinds.count(NUMBER) > 2 for form in forms if form):
+        return
+    for frame in find_frames(text, source):
+        numeric = [column for column, kind in enumerate(frame.kinds) if kind == NUMBER]
+        if len(numeric) > 2 and (columns := _choose_columns(frame, numeric, names)):
+            key, value = columns
+            rows = zip(frame.numbers(key).tolist(), frame.columns[value], strict=True)
+            how = f"by {frame.name(key)!r}, to {frame.name(value)!r}"
+            yield how, [(names[number], cell) for number, cell in rows if number in names]
+
+
+def _choose_columns(
+    frame: Frame, numeric: list[int], names: Mapping[float, str]
+) -> tuple[int, int] | None:
+    """Return the column that holds the names, and that of the values.
+
+    A column that numbers the rows holds them only if no other does, and none is a time.
+    """
+    headed = (c for word in SIMULATED for c in numeric if frame.is_headed(c, [word]))
+    value = next(headed, None)
+    others = [column for column in numeric if column != value]
+    held = {c: int(np.isin(list(names), frame.numbers(c)).sum()) for c in others}
+    holders = [c for c in others if held[c] >= min(len(names), 2)]
+    if not holders:
+        return None
+    real = [column for column in holders if not frame.is_counter(column)]
+    keys = real or [key.columns[0] for key in find_times(frame) if key.kind == NUMBER] or holders
+    keys = [key for key in keys if held.get(key) == max(held.get(each, 0) for each in keys)] or keys
+    keys = [key for key in keys if value is not None and key < value] or keys
+    if any(not np.array_equal(frame.numbers(key), frame.numbers(keys[0])) for key in keys[1:]):
+        raise ValueError(
+            f"gave {some([frame.name(key) for key in keys])}, and each may hold the observations' "
+            "names. Give their column in the observations the heading of the one that does"
+        )
+    rest = [column for column in others if column not in keys and not frame.is_counter(column)]
+    if value is None and len(rest) != 1:
+        raise ValueError(
+            f"gave several numbers for {next(iter(names.values()))!r}, but no heading 'simulated' "
+            f"or 'value'. Head the observations {frame.name(keys[0])!r} and the column to fit"
+        )
+    return keys[0], rest[0] if value is None else value

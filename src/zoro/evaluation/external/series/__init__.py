@@ -1,0 +1,1 @@
+"""Measured series, and finding their simulated values in the tables that a program prints."""

@@ -1,0 +1,177 @@
+"""Finding the rows and the headings in a file of measurements, as loggers and agencies write it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from zoro.evaluation.external.series.frames import (
+    CLOCK,
+    DATE,
+    GAP,
+    NUMBER,
+    TEXT,
+    Frame,
+    kind_of,
+)
+from zoro.evaluation.external.series.lines import count_headings, find_form, is_rule
+from zoro.evaluation.external.series.printed import find_frames
+from zoro.evaluation.external.series.words import SITES, is_time
+from zoro.tables import Row, Table, fold
+from zoro.tables.text import is_comment
+
+_RDB_FORMAT = re.compile(r"\d*[sdn]")  # The line of widths below the headings of a USGS table.
+
+Anchor = tuple[int, str]
+
+
+def find_records(table: Table) -> list[Frame]:
+    """Return a file's tables of measurements. Each header begins one, unless it is a repeat."""
+    if table.delimiter == " ":
+        return _aligned(table)
+    anchor = _usual_anchor(table.rows)
+    frames: list[Frame] = []
+    above: list[Row] = []
+    for is_record, group in groupby(table.rows, lambda row: _is_record(row, anchor)):
+        rows = list(group)
+        if not is_record:
+            above = rows
+            continue
+        levels = _find_header(above, rows, anchor, frames)
+        width = max(len(row.cells) for row in levels or rows)
+        if not levels and not any(any(frame.headings) for frame in frames):
+            levels = _commented_header(table, rows[0])
+        headings = _headings(levels, width)
+        if not frames or (levels and headings != frames[-1].headings):
+            frames.append(Frame(table, headings, [], []))
+        if frames[-1].rows:
+            frames[-1].strays += [row for row in above if row not in levels]
+        _add(frames[-1], rows)
+        above = []
+    if frames:
+        frames[-1].strays += above
+    headed = [frame for frame in frames if any(frame.headings)]
+    return [_filled(frame) for frame in headed or frames]
+
+
+def _aligned(table: Table) -> list[Frame]:
+    """Read a table in columns like a program's output, but account for every line below its top."""
+    frames = find_frames("\n".join(table.lines), table.path)
+    frames = [frame for frame in frames if any(frame.headings)] or frames
+    if not frames:
+        return []
+    known = {line for frame in frames for line in (*frame.lines, *(s.line for s in frame.strays))}
+    last = max(known)
+    frames[-1].strays += [Row(r.line, (" ".join(r.cells),)) for r in table.rows if r.line > last]
+    for frame in frames:
+        frame.strays = [s for s in frame.strays if not is_rule(s.cells[0]) and s.cells[0][0] != "#"]
+    return [replace(frame, table=table) for frame in frames]
+
+
+def _anchor(row: Row) -> Anchor | None:
+    """Return the place and the kind of a row's first date or time, or else of its first number."""
+    kinds = "".join(map(kind_of, row.cells))
+    found = re.search(f"[{DATE}{CLOCK}]", kinds) or re.search(NUMBER, kinds)
+    return found and (found.start(), found[0])
+
+
+def _usual_anchor(rows: Sequence[Row]) -> Anchor:
+    """Return the anchor of the records. A banner may outnumber them, but has fewer numbers."""
+    votes = Counter[Anchor]()
+    for row in rows[:: len(rows) // 1000 + 1]:
+        if anchor := _anchor(row):
+            votes[anchor] += sum(kind_of(cell) not in (TEXT, GAP) for cell in row.cells) ** 2
+    return votes.most_common(1)[0][0] if votes else (0, NUMBER)
+
+
+def _is_record(row: Row, anchor: Anchor) -> bool:
+    """A row that gives only its time of day has the date of the row above."""
+    column, kind = anchor
+    if kind == DATE and not row.cell(column):
+        return kind_of(row.cell(column + 1)) == CLOCK
+    cell = row.cell(column)
+    return kind_of(cell) == kind and any(map(str.isdigit, cell))
+
+
+def _find_header(
+    above: list[Row], records: list[Row], anchor: Anchor, frames: list[Frame]
+) -> list[Row]:
+    """Return the rows of headings among those above some records.
+
+    The names are in the last row that calls the key a time, or else in the row that has the most
+    different cells. The rows below it hold units, and one above it counts if it leaves the key's
+    column blank. Further down a file, only a row that names the key as before is a header.
+    """
+    column, width = anchor[0], max(len(row.cells) for row in records)
+    rows = [row for row in above if len(row.cells) >= min(width - 1, max(width // 2, 2))]
+    rows = [row for row in rows if len(row.cells) > 1 and not is_rule("".join(row.cells))]
+    if frames and any(frames[-1].headings):
+        names = {level for heading in frames[-1].headings[: column + 1] for level in heading}
+        rows = [row for row in rows if row.cell(column) in names][:1]
+    if not rows:
+        return []
+    timed = [row for row in rows if is_time(row.cell(column), False) and len(row.cells) >= width]
+    header = max(reversed(rows), key=lambda row: len({*row.cells[:width]} - {""}))
+    if timed and not any(fold(cell) in SITES for cell in header.cells[column:][:1]):
+        header = max(timed, key=lambda row: len({*row.cells} - {""}))
+    elif rows[-2:-1] and header is rows[-1] and len(rows[-2].cells) == len(header.cells):
+        header = rows[-2] if all(rows[-2].cells) and _are_units(header) else header
+    place = above.index(header)
+    upper = [row for row in above[:place][-1:] if not row.cell(column) and not row.cell(0)]
+    lower = [row for row in above[place + 1 :] if not all(map(_RDB_FORMAT.fullmatch, row.cells))]
+    return [*upper, header, *(row for row in lower if not is_rule("".join(row.cells)))]
+
+
+def _are_units(row: Row) -> bool:
+    return any(re.search(r"[/°%]|^[(\[]", cell) for cell in row.cells) or all(
+        len(cell) <= 2 for cell in row.cells
+    )
+
+
+def _commented_header(table: Table, first: Row) -> list[Row]:
+    """Return the headings in a comment just above the first record, as NumPy writes them."""
+    if not 1 < first.line <= len(table.lines) or not is_comment(table.lines[first.line - 2]):
+        return []
+    form = find_form(re.sub(r"\d", "1", table.lines[first.line - 1]))
+    cells = form and count_headings(table.lines[first.line - 2], form)
+    return [Row(first.line - 1, tuple(cells))] if cells else []
+
+
+def _headings(levels: list[Row], width: int) -> list[tuple[str, ...]]:
+    return [tuple(filter(None, (row.cell(c) for row in levels))) for c in range(width)]
+
+
+def _add(frame: Frame, rows: list[Row]) -> None:
+    width = len(frame.headings)
+    if len(rows[0].cells) == width + 1 and not frame.rows and _has_row_names(rows):
+        frame.headings.insert(0, ())
+        width += 1
+    for row in rows:
+        if NUMBER in map(kind_of, row.cells[width:]):
+            cause = "there are more cells than headings. Is one a decimal comma?"
+            raise frame.table.error(row, cause)
+        frame.rows.append((row.cells + ("",) * width)[:width])
+        frame.lines.append(row.line)
+
+
+def _has_row_names(rows: list[Row]) -> bool:
+    """R numbers the rows, and writes no heading for that."""
+    return len(rows) > 2 and all(
+        row.cells[0] == str(number) and "." in "".join(row.cells)
+        for number, row in enumerate(rows, 1)
+    )
+
+
+def _filled(frame: Frame) -> Frame:
+    """Give a blank site or date the one above it, as a merged cell of a spreadsheet means."""
+    columns = [
+        column
+        for column, kind in enumerate(frame.kinds)
+        if (kind == DATE or frame.is_headed(column, SITES)) and not all(frame.columns[column])
+    ]
+    rows = [list(row) for row in frame.rows] if columns else []
+    for index, row in enumerate(rows[1:]):
+        for column in columns:
+            row[column] = row[column] or rows[index][column]
+    return replace(frame, rows=[*rows]) if rows else frame
