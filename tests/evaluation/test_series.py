@@ -218,6 +218,7 @@ def test_dates_are_read_as_loggers_and_agencies_write_them(match, measured):
         "spot,time,head\nA,1,11\nA,2.5,24\nB,1,101\n",
         "Station,Time,Value,x\nA,1,11,7\n,2.5,24,7\nB,1,101,8\n",
         "Location Time Value\n   A     1    11\n         2.5  24\n   B     1    101\n",
+        ";Tracer\n;Location Time Value\n;---\n   A  1  11\n      2.5  24 ; late\n   B  1  101\n",
         ["time,A\n1,11\n2.5,24\n", "time,B\n1,101\n"],
     ],
 )
@@ -393,6 +394,24 @@ def test_each_column_site_or_group_has_its_error(match, measured, sd, expected, 
 def test_an_option_that_cannot_be_followed_is_refused(match, options, message):
     with pytest.raises(ValueError, match=message):
         match("time,flow,volts\n1,11,12\n", PRINTED, **options)
+
+
+def test_a_period_leaves_out_what_lies_beyond_it(match):
+    assert match("time,flow\n-1,5\n1,11\n9,7\n", PRINTED, period="0..3")[0] == [[11, 10]]
+    measured = "date,flow\n13/03/2024 23:00,1\n14/03/2024 18:00,17\n15/03/2024 06:00,1\n"
+    pairs, said = match(measured, DATED, period="2024-03-14..2024-03-14")
+    assert (pairs, "leaves out 2 of 3" in said) == ([[17, 18]], True)
+    for period, message in (("1..", "as the times"), ("2025-01-01..", "Nothing"), ("1", "FROM")):
+        with pytest.raises(ValueError, match=message):
+            match(measured, DATED, period=period)
+
+
+def test_a_file_may_stand_for_a_site(match):
+    measured = ["  1  11  ; first\n  2.5  24  ; second\n", "1 101\n2 199\n"]
+    pairs, _ = match(
+        measured, "t,A,B\n0,0,0\n3,30,300\n", match=["observed0.csv=A", "observed1.csv=B"]
+    )
+    assert pairs == [[11, 10], [24, 25], [101, 100], [199, 200]]
 
 
 def test_a_code_for_no_value_can_be_declared_or_denied(match):

@@ -14,6 +14,7 @@ from zoro.evaluation.external.measurements import EVERY, note_sizes, read_measur
 from zoro.evaluation.external.observed import ObservedReading, Outputs, Plan, Survey, check_hints
 from zoro.evaluation.external.readings import Noted
 from zoro.evaluation.external.series.links import Hints
+from zoro.evaluation.external.series.period import Period
 from zoro.evaluation.external.series.timing import Elapsed
 from zoro.tables.cells import parse_number
 
@@ -28,6 +29,7 @@ class Observing:
     match: Sequence[str] = ()
     dates: str | None = None
     elapsed: str | None = None
+    period: str | None = None
 
 
 def observe(
@@ -37,9 +39,13 @@ def observe(
 
     Which series count is known only from an output. A checkpoint remembers it.
     """
-    ways = read_measurements(given.observed, Gaps(given.missing), _read_errors(given.sd))
     renamed = _read_pairs("--match", [_split_match(text) for text in given.match])
     hints = Hints(renamed, given.dates and str(given.dates), Elapsed.parse(given.elapsed))
+    ways = read_measurements(given.observed, Gaps(given.missing), _read_errors(given.sd), renamed)
+    if given.period is not None:
+        ways = [way.within(Period.parse(given.period), hints.order) for way in ways if way.series]
+        if not ways:
+            raise ValueError("--period is for observations with a column of times.")
     check_hints(ways, hints)
     certain = [note for note in ways[0].notes if all(note in way.notes for way in ways)]
     warn_of(certain)

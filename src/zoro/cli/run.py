@@ -129,6 +129,9 @@ def run(
             "What times in plain numbers count, if the other side has dates or hours and minutes.",
         ),
     ] = None,
+    period: Annotated[
+        str | None, _option("FROM..TO", "Fit only what was measured between these times.")
+    ] = None,
     pest: Annotated[
         Path | None, _option("FILE.pst", "Calibrate the study in this PEST control file.")
     ] = None,
@@ -214,7 +217,9 @@ def run(
         if pest and out and not par and out.suffix.lower() == ".par":
             out, par = None, out
         files = Files(checkpoint, out, par, rei, keep)
-        observing = Observing(observed or (), sd or (), missing or (), match or (), dates, elapsed)
+        observing = Observing(
+            observed or (), sd or (), missing or (), match or (), dates, elapsed, period
+        )
         given = Wrapping(
             command, params, x0, template, copy, output_file, pattern, observing, constraints,
             maximize,

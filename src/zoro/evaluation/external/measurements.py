@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from zoro.evaluation.external.numerals import is_numeral
 from zoro.evaluation.external.observations import Observations, find_named, read_named
 from zoro.evaluation.external.series.keys import find_keys, find_times
 from zoro.evaluation.external.series.measured import Series, read_series
+from zoro.evaluation.external.series.period import Period
 from zoro.evaluation.external.series.recorded import find_records
 from zoro.evaluation.external.series.traces import is_called
 from zoro.tables import Table, read_table
@@ -41,6 +42,15 @@ class Measurements:
         """Those of the named observations."""
         return [name for _, part in self.named for name in part.names]
 
+    def within(self, period: Period, order: str | None) -> "Measurements":
+        """Return these with only a period of each series, and a note of what that leaves out."""
+        series = [period.select(each, order) for each in self.series]
+        kept, count = (sum(each.rows.size for each in part) for part in (series, self.series))
+        if count and not kept:
+            raise ValueError("Nothing was measured within the --period.")
+        notes = [f"--period leaves out {count - kept:,} of {count:,} values."] * (kept < count)
+        return Measurements(self.named, [s for s in series if s.rows.size], self.notes + notes)
+
     def observations(self) -> Observations:
         """Return the named observations, and then each series' under names like flow@12:00."""
         parts, spelled = [part for _, part in self.named], dict[object, list[str]]()
@@ -58,13 +68,14 @@ class Measurements:
 
 
 def read_measurements(
-    paths: Sequence[Path], gaps: Gaps, errors: Mapping[str, float]
+    paths: Sequence[Path], gaps: Gaps, errors: Mapping[str, float], sites: Collection[str] = ()
 ) -> list[Measurements]:
     """Return the ways to read some tables, the likeliest first.
 
     There are two if a table has times and also a different name in each row: the output decides.
+    A file whose name is among `sites` holds what was measured at a site of that name.
     """
-    ways = [_read_file(read_table(path), gaps) for path in paths]
+    ways = [_read_file(read_table(path), gaps, _site_of(path, sites)) for path in paths]
     found, refusals = [], []
     for choice in range(max(map(len, ways))):
         whole = sum((each[choice % len(each)] for each in ways), Measurements([], [], []))
@@ -98,7 +109,11 @@ def note_sizes(observations: Observations) -> list[str]:
     return [f"An sd of 1 stands in for that of {lacking}. {advice}"] * bool(stated.any())
 
 
-def _read_file(table: Table, gaps: Gaps) -> list[Measurements]:
+def _site_of(path: Path, sites: Collection[str]) -> str:
+    return next((name for name in (str(path), path.name) if name in sites), "")
+
+
+def _read_file(table: Table, gaps: Gaps, site: str) -> list[Measurements]:
     """Read a table of names and values as that, and one with times or other keys as series."""
     header = find_named(table)
     if header is not None and len(header.ignored) == 0:
@@ -106,7 +121,7 @@ def _read_file(table: Table, gaps: Gaps) -> list[Measurements]:
         return [Measurements([(table.path, observations)], [], notes)]
     ways, refusals = [], []
     try:
-        ways += _as_series(table, gaps, header is not None)
+        ways += _as_series(table, gaps, site, header is not None)
     except ValueError as error:
         refusals.append(error)
     header = header or (None if ways or refusals else find_named(table, any_headings=True))
@@ -124,7 +139,7 @@ def _read_file(table: Table, gaps: Gaps) -> list[Measurements]:
     return ways
 
 
-def _as_series(table: Table, gaps: Gaps, has_names: bool) -> list[Measurements]:
+def _as_series(table: Table, gaps: Gaps, site: str, has_names: bool) -> list[Measurements]:
     """Return a table's series, if it has a key. Beside names, that is a time, or they repeat."""
     frames = [frame for frame in find_records(table) if frame.rows]
     if not frames or not (keys := find_keys(frames[0])):
@@ -134,7 +149,7 @@ def _as_series(table: Table, gaps: Gaps, has_names: bool) -> list[Measurements]:
         labels = first.find_labels(keys[0].columns)
         if (labels or has_names) and len(first.group(labels)) == len(first.rows):
             return []
-    series, notes = read_series(frames, gaps)
+    series, notes = read_series(frames, gaps, site)
     if not any(np.any(each.weights != 0) for each in series):
         raise table.error(None, "no observation has both a value and a weight above 0.")
     return [Measurements([], series, [*table.notes, *notes])]
@@ -165,7 +180,7 @@ def _without_repeats(whole: Measurements) -> Measurements:
                 raise ValueError(
                     f"{each.name!r} at {key.spell(each.frame)[each.rows[place]]} is {known:g} in "
                     f"{first.frame.table.path}, but {value:g} in {path}. If they are different "
-                    "series, give their columns different headings."
+                    "series, say which each is, as in --match FILE=OUTPUT."
                 )
         if not kept.all():
             notes.append(

@@ -1,12 +1,12 @@
 """The columns that say when a row was measured or simulated, or where along an axis."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Indices, Vector
 from zoro.evaluation.external.series.frames import CLOCK, DATE, NUMBER, Frame
 from zoro.evaluation.external.series.words import SECONDS, SITES, is_generic, is_time, time_unit
 from zoro.tables import spellings
@@ -100,6 +100,20 @@ def read_key(frame: Frame, key: Key) -> dict[str, Moments]:
     if dates is None:
         return {ONE_WAY: Moments(total, offsets)}
     return {order: Moments(each.seconds + total, each.offsets) for order, each in dates.items()}
+
+
+def likely_orders(
+    readings: Mapping[str, Moments], rows: Indices | None = None, stated: str | None = None
+) -> list[str]:
+    """Return the orders of day and month that are possible: those that turn back least often."""
+    if stated in readings:
+        return [str(stated)]
+
+    def turns(order: str) -> int:
+        steps = np.diff(readings[order].seconds[slice(None) if rows is None else rows])
+        return int(min(np.sum(steps < 0), np.sum(steps > 0)))
+
+    return [order for order in readings if turns(order) == min(map(turns, readings))]
 
 
 def _candidates(frame: Frame) -> Iterator[tuple[str, dict[int, str]]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.evaluation.external.series.frames import DATE, Frame
-from zoro.evaluation.external.series.keys import Key, read_key
+from zoro.evaluation.external.series.keys import Key, likely_orders, read_key
 from zoro.evaluation.external.series.measured import Series
 from zoro.evaluation.external.series.timing import (
     Elapsed,
@@ -143,12 +143,13 @@ def make_link(
     first, second = next(iter(ours.values())), next(iter(theirs.values()))
     in_utc = first.offsets is not None and second.offsets is not None
     both = [s._replace(in_utc=in_utc) for s in scales(key, other, hints.elapsed) or ()]
+    orders = likely_orders(ours, series.rows, hints.order), likely_orders(theirs)
     links = [
         Link(
             trace.name, identify(trace.frame), trace.caption, trace.column, trace.labels,
             list(trace.sites), Side(key, our, both[0]), Side(other, their, both[1]),
         )
-        for our, their in product(_orders(ours, series.rows, hints.order), _orders(theirs))
+        for our, their in product(*orders)
     ]  # fmt: skip
     link = _settle_dates(links, series, tables, hints.order)
     if len(ours) > 1 and not hints.order:
@@ -162,20 +163,6 @@ def make_link(
     if key.kind == other.kind == DATE and are_whole_days(first) and not are_whole_days(second):
         notes.append("A date alone stands for its midnight, and not for the mean of its day.")
     return link, notes + _note_units(series, trace)
-
-
-def _orders(
-    readings: Mapping[str, Moments], rows: Indices | None = None, stated: str | None = None
-) -> list[str]:
-    """Return the orders of day and month that are possible: those that turn back least often."""
-    if stated in readings:
-        return [str(stated)]
-
-    def turns(order: str) -> int:
-        steps = np.diff(readings[order].seconds[slice(None) if rows is None else rows])
-        return int(min(np.sum(steps < 0), np.sum(steps > 0)))
-
-    return [order for order in readings if turns(order) == min(map(turns, readings))]
 
 
 def _settle_dates(links: list[Link], series: Series, tables: Tables, stated: str | None) -> Link:

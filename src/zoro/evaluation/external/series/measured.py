@@ -52,12 +52,15 @@ class Series:
         return replace(self, groups=groups, **arrays)
 
 
-def read_series(frames: list[Frame], gaps: Gaps) -> tuple[list[Series], list[str]]:
-    """Return the series in a file's frames, and warnings about how they were read."""
+def read_series(frames: list[Frame], gaps: Gaps, site: str) -> tuple[list[Series], list[str]]:
+    """Return the series in a file's frames, and warnings about how they were read.
+
+    They are at any given `site`, and at that of a caption if several tables have the same headings.
+    """
     series, notes = list[Series](), list[str]()
     for frame in frames:
         is_site = sum(other.headings == frame.headings for other in frames) > 1
-        series += _read_frame(frame, (frame.caption,) * is_site, gaps, notes)
+        series += _read_frame(frame, (site, frame.caption * is_site), gaps, notes)
         notes += _note_strays(frame)
     return series, list(dict.fromkeys(notes))
 

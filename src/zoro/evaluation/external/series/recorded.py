@@ -22,13 +22,14 @@ from zoro.tables import Row, Table, fold
 from zoro.tables.text import is_comment
 
 _RDB_FORMAT = re.compile(r"\d*[sdn]")  # The line of widths below the headings of a USGS table.
+_REMARK = re.compile(r"(?<=\d)\s*;.*|(?<=\d)\s+#\s.*")
 
 Anchor = tuple[int, str]
 
 
 def find_records(table: Table) -> list[Frame]:
     """Return a file's tables of measurements. Each header begins one, unless it is a repeat."""
-    if table.delimiter == " ":
+    if table.delimiter == " " or _has_remarks(table):
         return _aligned(table)
     anchor = _usual_anchor(table.rows)
     frames: list[Frame] = []
@@ -55,9 +56,16 @@ def find_records(table: Table) -> list[Frame]:
     return [_filled(frame) for frame in headed or frames]
 
 
+def _has_remarks(table: Table) -> bool:
+    """Return whether semicolons begin remarks, as in EPANET's files, and spaces part the cells."""
+    firsts = [row.cells[0].split() for row in table.rows] if table.delimiter == ";" else []
+    rows = [words for words in firsts if len(words) > 1 and kind_of(words[-1]) == NUMBER]
+    return 2 * sum(NUMBER in map(kind_of, words[:-1]) for words in rows) > sum(map(bool, firsts))
+
+
 def _aligned(table: Table) -> list[Frame]:
     """Read a table in columns like a program's output, but account for every line below its top."""
-    frames = find_frames("\n".join(table.lines), table.path)
+    frames = find_frames("\n".join(_REMARK.sub("", line) for line in table.lines), table.path)
     frames = [frame for frame in frames if any(frame.headings)] or frames
     if not frames:
         return []
@@ -65,7 +73,9 @@ def _aligned(table: Table) -> list[Frame]:
     last = max(known)
     frames[-1].strays += [Row(r.line, (" ".join(r.cells),)) for r in table.rows if r.line > last]
     for frame in frames:
-        frame.strays = [s for s in frame.strays if not is_rule(s.cells[0]) and s.cells[0][0] != "#"]
+        frame.strays = [
+            s for s in frame.strays if not is_rule(s.cells[0]) and s.cells[0][0] not in "#;"
+        ]
     return [replace(frame, table=table) for frame in frames]
 
 

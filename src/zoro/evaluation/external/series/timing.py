@@ -144,7 +144,7 @@ def interpolate(
         more = f" and at {outside.size - 1:,} more outside that" if outside.size > 1 else ""
         raise ValueError(
             f"gave {name!r} from {spell(times[0])} to {spell(times[-1])}, but it is measured at "
-            f"{spell(outside[0])}{more}. Nothing is extrapolated"
+            f"{spell(outside[0])}{more}. Nothing is extrapolated: simulate more, or give a --period"
         )
     before = np.searchsorted(times, wanted + slack, "right") - 1
     between = wanted > times[before] + slack
