@@ -33,8 +33,8 @@ def fit(fun=residuals, **options):
 
 def test_least_squares_has_the_options_of_minimize():
     ours, its = (inspect.signature(f).parameters for f in (zoro.minimize, zoro.least_squares))
-    shared = {k: v for k, v in ours.items() if k not in {"method", "constraints"}}
-    assert shared == {k: v for k, v in its.items() if k != "jac_sparsity"}
+    for name in ours.keys() - {"method", "constraints"}:
+        assert its[name].default == ours[name].default
 
 
 def test_the_result_and_the_callback_speak_of_the_cost():

@@ -16,6 +16,7 @@ from zoro.driver.record.limits import Limits
 from zoro.driver.record.result import Result
 from zoro.driver.run.options import Seed, Steering, read_space
 from zoro.driver.run.run import Run
+from zoro.driver.search.loss import Rho, read_loss
 from zoro.driver.search.problem import Problem
 from zoro.driver.sides import as_sides
 from zoro.evaluation.batch import Batch
@@ -27,7 +28,8 @@ from zoro.space import BoundsLike
 class Optimizer:
     """A run that you drive yourself: ask for points, evaluate them, and tell their values.
 
-    The arguments are those of `zoro.minimize`, or with `residuals=True` of `zoro.least_squares`.
+    The arguments are those of `zoro.minimize`. With `residuals=True` it is a fit, which takes
+    `bounds`, `loss`, `f_scale` and `jac_sparsity` as `zoro.least_squares` does.
     With a `checkpoint`, one process may ask and another, days later, may tell: each makes its
     Optimizer with the same arguments. The file is reserved until the run is done or the Optimizer
     is closed, which a `with` block does, or dropped.
@@ -51,6 +53,9 @@ class Optimizer:
         regularizer: Regularizer | None = None,
         constraints: ConstraintsLike = None,
         residuals: bool = False,
+        loss: str | Rho = "linear",
+        f_scale: float = 1.0,
+        jac_sparsity: Any = None,
         max_evals: int | None = None,
         max_time: float | None = None,
         target: float | None = None,
@@ -70,7 +75,9 @@ class Optimizer:
             method=method, noise=noise, tol=tol, evaluated=evaluated, rng=rng, batch_size=batch_size
         )
         self._run = Run(
-            Problem(space, constraints, residuals),
+            Problem(
+                space, constraints, residuals, sparsity=jac_sparsity, loss=read_loss(loss, f_scale)
+            ),
             Limits(max_evals, max_time, target),
             steering,
             None if checkpoint is None else Checkpoint(checkpoint),

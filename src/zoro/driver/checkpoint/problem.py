@@ -9,10 +9,12 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.constraints import Constraints
+from zoro.driver.record.queries import Queries
 from zoro.driver.search.problem import Problem
 from zoro.space import Space
 
 ROUNDING = 1e-9  # What another platform's arithmetic may change in a projection or a sum.
+OTHER_LOSS = "its loss or its f_scale differs"
 RETURNS = {"value": "a number", "residuals": "residuals", "pair": "a value and outputs"}
 
 
@@ -25,6 +27,7 @@ def describe(problem: Problem, labels: Mapping[str, Any]) -> dict[str, Any]:
         "regularizer": _behaviour(space) if space.regularized else [],
         "kind": problem.returns.kind,
         "hidden": problem.returns.hidden,
+        "robust": problem.loss is not None,
         "constraints": constraints.describe(),
         "limits": _limits(constraints),
         "labels": dict(labels),
@@ -41,6 +44,8 @@ def difference(
         return f"its objective returns {RETURNS[stored['kind']]}, not {RETURNS[given['kind']]}"
     if stored["hidden"] != given["hidden"]:
         return "its objective has other outputs"
+    if stored.get("robust", False) != given["robust"]:
+        return OTHER_LOSS
     if stored["bounds"] != given["bounds"]:
         return "its bounds differ"
     if not _close(stored["regularizer"], given["regularizer"]):
@@ -54,6 +59,15 @@ def difference(
         if (begun := stored["labels"].get(key, label)) != label:
             return f"its {key!r} was {reprlib.repr(begun)}, not {reprlib.repr(label)}"
     return None
+
+
+def loss_difference(queries: Queries, problem: Problem) -> str | None:
+    """Return a difference if the loss gives the stored residuals other costs than they had."""
+    if problem.loss is None:
+        return None
+    stored = [queries.values[query] for query in queries.outputs]
+    given = [problem.priced((0.0, outputs))[0] for outputs in queries.outputs.values()]
+    return None if _close(stored, given) else OTHER_LOSS
 
 
 def _limits(constraints: Constraints) -> list[Any] | None:

@@ -86,12 +86,13 @@ def decode(path: Path, contents: Contents) -> Saved:
         ((_, description, x0),) = tables["problem"]
         ((_, status, message, writer),) = tables["status"]
         problem, x0 = json.loads(description), to_vector(x0)
+        box = _extents(tables["box"][0], x0.size) if tables["box"] else None
         saved = Saved(
             version=version,
             problem=problem,
             x0=x0,
-            box=_extents(tables["box"][0], x0.size) if tables["box"] else None,
-            record=_record(tables, problem, x0.size),
+            box=box,
+            record=_record(tables, problem, x0.size, box),
             stop=Stop(Status(status), message),
             writer=writer,
             segments=[
@@ -109,7 +110,7 @@ def decode(path: Path, contents: Contents) -> Saved:
     raise damaged(path, "a row is missing or malformed")
 
 
-def _record(tables: Tables, problem: dict[str, Any], size: int) -> Record:
+def _record(tables: Tables, problem: dict[str, Any], size: int, box: Extents | None) -> Record:
     codes = {query: point for _, query, _, _, _, point, _ in tables["queries"] if point is not None}
     queries = Queries(PointLog(size, codes))
     for _, query, value, error, seconds, _, outputs in tables["queries"]:
@@ -120,11 +121,13 @@ def _record(tables: Tables, problem: dict[str, Any], size: int) -> Record:
     state = json.loads(description)
     queries.agreed, queries.differed = state["agreed"], state["differed"]
     recommended, *others = map(_candidate, tables["best"])
+    unlimited = np.full(1, np.inf)
     return Record(
         recommended,
         queries,
         Returns(problem["kind"], problem["hidden"]),
         constrained=bool(problem["constraints"]),
+        bounds=(-unlimited, unlimited) if box is None else (box.lower, box.upper),
         best_query=others[0] if others else None,
         lowest=to_number(state["lowest"]),
         noise=to_number(state["noise"]),

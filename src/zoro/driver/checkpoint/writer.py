@@ -15,7 +15,7 @@ from zoro.driver.checkpoint import database, rows
 from zoro.driver.checkpoint.cells import from_vector
 from zoro.driver.checkpoint.database import FORMAT_VERSION, Row, Tables
 from zoro.driver.checkpoint.lock import InUseError, Lock
-from zoro.driver.checkpoint.problem import describe, difference
+from zoro.driver.checkpoint.problem import describe, difference, loss_difference
 from zoro.driver.checkpoint.reader import Saved, decode
 from zoro.driver.record.candidate import Candidate
 from zoro.driver.record.journal import Handover, Round
@@ -85,7 +85,8 @@ class Checkpoint:
             self._pending = {"problem": [identity], "box": [rows.box_row(problem.space)]}
             return None
         saved = decode(self.path, contents)
-        if cause := difference(saved.problem, saved.x0, description, x0):
+        cause = difference(saved.problem, saved.x0, description, x0)
+        if cause := cause or loss_difference(saved.record.queries, problem):
             raise ValueError(
                 f"The checkpoint {self.path} belongs to a different problem: {cause}. "
                 "Repeat the original call to resume it, or give another path."

@@ -5,10 +5,12 @@ import math
 import numbers
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
+from zoro.arrays import Vector
 from zoro.driver.record.candidate import Candidate
 from zoro.driver.record.record import Record
 from zoro.methods.base import Status, Stop
@@ -18,8 +20,15 @@ HOPELESS = 0.75  # A share of failed queries that is clearly above the half that
 TELLING = 20  # once there are this many.
 
 
+class Step(NamedTuple):
+    """f + r at an iterate, and in a fit its whole x."""
+
+    fun: float
+    x: Vector | None
+
+
 class Limits:
-    """When to stop a search that would go on. `maxiter` and `ftol` are SciPy's rules.
+    """When to stop a search that would go on. The arguments from `maxiter` on are SciPy's.
 
     Each rule reads only what a checkpoint restores, so a run that has stopped stays stopped.
     """
@@ -31,12 +40,15 @@ class Limits:
         target: Any = None,
         maxiter: Any = None,
         ftol: Any = None,
+        xtol: float | None = None,
+        gtol: float | None = None,
     ) -> None:
         self.max_evals = None if max_evals == math.inf else read_count("max_evals", max_evals)
         self._target = read_number("target", target)
         self._seconds = read_number("max_time", max_time, least=0)
         self._maxiter = read_count("maxiter", maxiter)
         self._ftol = read_number("tol", ftol, least=0)
+        self._xtol, self._gtol = xtol, gtol
         self._deadline = math.inf
 
     def start_clock(self) -> None:
@@ -48,16 +60,30 @@ class Limits:
         """Return whether a point is feasible and good enough."""
         return self._target is not None and point.feasible and point.fun <= self._target
 
-    def met_by_iterate(self, record: Record, recent: Sequence[float]) -> Stop | None:
-        """Return why no further iterate is needed, given f + r at the `recent` ones."""
+    def met_by_iterate(self, record: Record, recent: Sequence[Step]) -> Stop | None:
+        """Return why no further iterate is needed, given the `recent` ones."""
         if self.on_target(record.recommended):
             return Stop(Status.TARGET)
-        if self._ftol is not None and record.recommended.feasible and len(recent) > RECENT:
-            change = max(abs(value - recent[0]) for value in recent)
-            if 0 < change < self._ftol * abs(recent[0]):  # No change at all may be failed queries.
-                return Stop(Status.CONVERGED, "Converged: the gains fell below tol.")
+        if record.recommended.feasible and (reason := self._tolerance_met(record, recent)):
+            return Stop(Status.CONVERGED, f"Converged: {reason}.")
         if self._maxiter is not None and record.nit >= self._maxiter:
             return Stop(Status.MAX_EVALS, "Used up the iterations. Raise maxiter to go on.")
+        return None
+
+    def _tolerance_met(self, record: Record, recent: Sequence[Step]) -> str | None:
+        """Return which of SciPy's tolerances is met. No change at all may be failed queries."""
+        judged = self._gtol is not None and record.nit > 0
+        if judged and 0 < record.fit_fields(record.details())["optimality"] < self._gtol:
+            return "the gradient fell below gtol"
+        if len(recent) <= RECENT:
+            return None
+        first, change = recent[0], max(abs(step.fun - recent[0].fun) for step in recent)
+        if self._ftol is not None and 0 < change < self._ftol * abs(first.fun):
+            return f"the gains fell below {'tol' if first.x is None else 'ftol'}"
+        if self._xtol is not None and first.x is not None and change > 0:
+            spread = np.ptp([step.x for step in recent if step.x is not None], axis=0)
+            if np.all(spread < self._xtol * (self._xtol + np.abs(first.x))):
+                return "the steps fell below xtol"
         return None
 
     def used_up(self, record: Record) -> Stop | None:

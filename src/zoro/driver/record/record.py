@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from zoro.arrays import Indices
+from zoro.arrays import Indices, Vector
 from zoro.driver.record import points
 from zoro.driver.record.candidate import Candidate
 from zoro.driver.record.queries import FIRST_STREAK, Queries
 from zoro.driver.record.result import MESSAGES, SUCCESSES, Result, as_history
+from zoro.driver.record.stationarity import stationarity
 from zoro.evaluation.values import Returns
 from zoro.methods.base import Status, Stop
 
@@ -25,6 +26,7 @@ class Record:
     queries: Queries
     returns: Returns
     constrained: bool
+    bounds: tuple[Vector, Vector]
     best_query: Candidate | None = None
     """The feasible query with the lowest f + r."""
     lowest: float = math.inf
@@ -102,7 +104,7 @@ class Record:
         details = dict(self.details())
         sensitivities = details.pop("sensitivities", None)
         if self.returns.kind == "residuals":
-            details = {"jac": None, "stderr": np.full(answer.x.size, np.nan)} | details
+            details = self.fit_fields(details)
         values = self.queries.values
         result = Result(
             message=" ".join(filter(None, [*self._explain(stop), notice])),
@@ -124,6 +126,14 @@ class Record:
             sensitivities=sensitivities,
         )
         return result
+
+    def fit_fields(self, details: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a method's details with all that a fit's result has, known or not."""
+        answer = self.fields(self.answer)
+        unknown = np.full(answer["x"].size, np.nan)
+        fields = {"jac": None, "stderr": unknown, "cov": None, "njev": None, **details}
+        residuals = fields.pop("grad_weights", 1.0) * answer["fun"]
+        return fields | stationarity(answer["x"], residuals, fields["jac"], self.bounds)
 
     def _overrules(self, latest: Candidate) -> bool:
         """Return whether earlier iterates' values are too unsure to be held against this one."""

@@ -38,8 +38,9 @@ def open_search(
         if (saved := checkpoint.open(problem) if checkpoint else None) is None:
             x0, notice = problem.space.whole_x0, None
             queries, constrained = Queries(PointLog(x0.size)), bool(problem.constraints)
+            bounds = problem.space.given.lower, problem.space.given.upper
             record = Record(
-                Candidate(x0), queries, problem.returns, constrained, noise=noise or 0.0
+                Candidate(x0), queries, problem.returns, constrained, bounds, noise=noise or 0.0
             )
             search = Search(method, problem, segment, record, warm, first=0)
         else:

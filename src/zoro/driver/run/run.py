@@ -77,6 +77,7 @@ class Run:
         """Take the outcome of new queries. If its outputs do not fit, nothing is changed."""
         (answers, error, seconds), queries = outcome, self.record.queries
         self.problem.check_width([outputs for _, outputs in answers], queries.width)
+        answers = [self.problem.priced(answer) for answer in answers]
         for query, (value, outputs) in zip(ids, answers, strict=True):
             point = None if queries.points.full else self._search.point(query)
             queries.add(Query(query, value, outputs, seconds / len(ids), error, point))

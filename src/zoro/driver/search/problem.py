@@ -11,8 +11,9 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from zoro.arrays import Vector
 from zoro.constraints import Constraints, ConstraintsLike
 from zoro.driver.record.candidate import Candidate
+from zoro.driver.search.loss import Loss
 from zoro.driver.search.threads import single_threaded
-from zoro.evaluation.values import Returns
+from zoro.evaluation.values import FAILURE, Answer, Returns
 from zoro.methods import Auto, resolve_method
 from zoro.methods.base import Iterate, Method
 from zoro.methods.constrained import Constrained
@@ -21,13 +22,15 @@ from zoro.regularizers.scrutiny import TINY_STEP
 from zoro.space import Space
 
 IN_DOMAIN = 1e-10  # Of the scale: well above what a prox with `TINY_STEP` does inside its domain.
+MAX_COVARIANCE = 4096  # Variables, with the fixed ones, at which `cov` takes 128 MiB.
 
 
 class Problem:
     """The space, the constraints and what the objective returns.
 
     `hidden` is the number of outputs after the residuals that are only stored. `sparsity` is
-    the user's `jac_sparsity`, of which the free variables' columns are kept.
+    the user's `jac_sparsity`, of which the free variables' columns are kept. Under a `loss`, the
+    record keeps the objective's own residuals, and a method sees the softened ones.
     """
 
     def __init__(
@@ -37,10 +40,13 @@ class Problem:
         residuals: bool = False,
         hidden: int = 0,
         sparsity: Any = None,
+        loss: Loss | None = None,
     ) -> None:
         self.space = space
         self.constraints = Constraints(constraints, space)
-        self.residuals = residuals
+        self.residuals, self.loss = residuals, loss
+        if not residuals and (loss is not None or sparsity is not None):
+            raise ValueError("loss and jac_sparsity are for a fit. Pass residuals=True.")
         self.sparsity = None if sparsity is None else _read_sparsity(sparsity, space)
         if residuals and self.constraints:
             raise ValueError(
@@ -80,11 +86,23 @@ class Problem:
                 raise ValueError(
                     f"`jac_sparsity` has wrong shape: {rows:,} rows for {width:,} residuals."
                 )
+            if self.loss is not None:
+                self.loss.check(width - self.returns.hidden)
         return width
 
+    def priced(self, answer: Answer) -> Answer:
+        """Return an answer whose value, so far half the sum of squares, is the loss's cost."""
+        if self.loss is None or (outputs := answer[1]) is None:
+            return answer
+        cost = self.loss.cost(self.returns.visible(outputs))
+        return FAILURE if math.isnan(cost) else (cost, outputs)
+
     def visible(self, outputs: Vector | None) -> Vector:
-        """Return those of a query's outputs that a method sees."""
-        return np.empty(0) if outputs is None else self.returns.visible(outputs)
+        """Return a query's outputs as a method sees them."""
+        if outputs is None:
+            return np.empty(0)
+        shown = self.returns.visible(outputs)
+        return shown if self.loss is None else self.loss.soften(shown)
 
     def iterate_at(self, x: Vector, value: float, outputs: Vector, noise: float) -> Iterate:
         """Return a query as an iterate. No method has judged it, so feasibility is strict."""
@@ -134,15 +152,22 @@ class Problem:
         violated = None if iterate.feasible else self.constraints.most_violated(x, outputs)
         return Candidate(x, fun, outputs, float(iterate.violation), violated)
 
-    def present(self, details: Callable[[], Mapping[str, Any]], x: Vector) -> dict[str, Any]:
-        """Return a method's details at x for the user's variables, with `jac`'s column norms."""
+    def present(self, iterate: Iterate) -> dict[str, Any]:
+        """Return an iterate's details for the user's variables, with `jac`'s column norms."""
         with single_threaded:
-            fields = self._convert(details(), x)
+            fields = self._convert(iterate.details() if iterate.details else {}, iterate.x)
         jac = fields.get("jac")
         if isinstance(jac, np.ndarray):
             fields["sensitivities"] = np.hypot.reduce(jac, axis=0, initial=0.0)
         elif jac is not None and sparse.issparse(jac):
             fields["sensitivities"] = np.sqrt(np.ravel(jac.power(2).sum(axis=0)))
+        if jac is not None and self.loss is not None and iterate.outputs is not None:
+            factors, fields["grad_weights"] = self.loss.row_factors(
+                self.loss.restore(iterate.outputs)
+            )
+            fields["jac"] = _scale_rows(jac, factors)
+        if self.sparsity is not None and isinstance(jac, np.ndarray):  # As SciPy's is then.
+            fields["jac"] = sparse.csr_array(fields["jac"])
         return fields
 
     def _charge(self, x: Vector) -> float:
@@ -158,7 +183,7 @@ class Problem:
         return bool(np.all(moved <= IN_DOMAIN * self.space.scale))
 
     def _convert(self, details: Mapping[str, Any], x: Vector) -> dict[str, Any]:
-        """Apply the chain rule. A fixed variable has a column of zeros and no `stderr`."""
+        """Apply the chain rule. A fixed variable has a column of zeros and NaN errors."""
         space, fields = self.space, dict(details)
         if space.free is None and space.log is None:
             return fields
@@ -167,11 +192,22 @@ class Problem:
         if fields.get("stderr") is not None:
             fields["stderr"] = np.full(size, np.nan)
             fields["stderr"][whole] = details["stderr"] * slope
+        if size > MAX_COVARIANCE and size > space.size:
+            fields.pop("cov", None)
+        if fields.get("cov") is not None:
+            fields["cov"] = np.full((size, size), np.nan)
+            fields["cov"][np.ix_(whole, whole)] = details["cov"] * np.outer(slope, slope)
         if (jac := fields.get("jac")) is not None:
             chain = sparse.csr_array((1 / slope, (free, whole)), (space.size, size))
             linear = isinstance(jac, LinearOperator)
             fields["jac"] = jac @ (aslinearoperator(chain) if linear else chain)
         return fields
+
+
+def _scale_rows(jac: Any, factors: Vector) -> Any:
+    """Return an array, a sparse array or an operator, as `jac` is, with each row scaled."""
+    diagonal = sparse.csr_array(sparse.diags(factors))
+    return (aslinearoperator(diagonal) if isinstance(jac, LinearOperator) else diagonal) @ jac
 
 
 def _read_sparsity(given: Any, space: Space) -> sparse.csr_array:

@@ -11,7 +11,7 @@ import numpy as np
 from zoro.arrays import MEMORY_CAP, Vector
 from zoro.driver.record.candidate import Candidate
 from zoro.driver.record.journal import Handover, Segment
-from zoro.driver.record.limits import RECENT
+from zoro.driver.record.limits import RECENT, Step
 from zoro.driver.record.record import Record
 from zoro.driver.search.conduct import conduct
 from zoro.driver.search.outage import Reply
@@ -31,7 +31,7 @@ class Search:
         ids: The ids of the round's probes. The first round's begin at `first`.
         late: The whole x of each query that a round went on without, until the method has had it.
         reports: The iterates that the record lacks, each with the number of queries by then.
-        recent: f + r at the latest iterates, whether or not they were recommended.
+        recent: The latest iterates, whether or not they were recommended.
         ending: Why the search has no probes, if so.
         paused: Whether it can go on nonetheless.
     """
@@ -49,7 +49,7 @@ class Search:
         self.ids = range(first, first)
         self.late: dict[int, Vector] = {}
         self.reports: deque[tuple[int, Iterate]] = deque()
-        self.recent: deque[float] = deque(maxlen=RECENT + 1)
+        self.recent: deque[Step] = deque(maxlen=RECENT + 1)
         self.ending: Stop | None = None
         self.paused = False
         self._known = record.entered.get(segment.number, 0)
@@ -103,7 +103,7 @@ class Search:
         """Move the first report into the record, and return it with its number of queries."""
         record, (nfev, iterate) = self._record, self.reports.popleft()
         with single_threaded:
-            latest = self._with_hidden(self.problem.candidate(iterate))
+            latest = self._with_own_outputs(self.problem.candidate(iterate))
         if iterate.active is not None:
             record.active = self.problem.space.whole_indices(iterate.active)
         record.add_iterate(latest, float(iterate.noise), iterate.random, nfev)
@@ -128,7 +128,7 @@ class Search:
         for query in answered:
             rows[query - first, 0] = queries.values[query]
             if query in queries.outputs:
-                rows[query - first, 1:] = queries.outputs[query][:width]
+                rows[query - first, 1:] = self.problem.visible(queries.outputs[query])
         late, dropped = np.zeros((2, count), bool)
         for mask, ids in ((late, handover.late), (dropped, handover.dropped)):
             if ids:
@@ -157,21 +157,27 @@ class Search:
             self._inbox.clear()
 
     def _note(self, iterate: Iterate, fun: float) -> None:
-        self.recent.append(fun)
+        self.recent.append(
+            Step(fun, self.problem.space.embed(iterate.x) if self.problem.residuals else None)
+        )
         if iterate.details is not None:
-            self._record.details = functools.partial(
-                self.problem.present, iterate.details, iterate.x
-            )
+            self._record.details = functools.partial(self.problem.present, iterate)
 
-    def _with_hidden(self, latest: Candidate) -> Candidate:
-        """Add the outputs that no method sees, from a query at the same point."""
-        hidden, record = self.problem.returns.hidden, self._record
-        if not hidden or latest.outputs is None:
+    def _with_own_outputs(self, latest: Candidate) -> Candidate:
+        """Give an iterate what no method sees: hidden outputs, and the residuals before a loss.
+
+        They come from a query at the same point, if there is one.
+        """
+        hidden, loss, record = self.problem.returns.hidden, self.problem.loss, self._record
+        if latest.outputs is None or (not hidden and loss is None):
             return latest
         if record.best_query is not None and np.array_equal(record.best_query.x, latest.x):
             found = record.best_query.outputs
         else:
             query = record.queries.find(latest.x)
             found = None if query is None else record.queries.outputs.get(query)
+        if loss is not None and found is not None:
+            return replace(latest, outputs=found)
+        shown = latest.outputs if loss is None else loss.restore(latest.outputs)
         rest = np.full(hidden, np.nan) if found is None else found[-hidden:]
-        return replace(latest, outputs=np.append(latest.outputs, rest))
+        return replace(latest, outputs=np.append(shown, rest))

@@ -31,6 +31,7 @@ def read_evaluated(given: Any, problem: Problem) -> Evaluated | None:
     try:
         answers = problem.returns.read_many(given[1], len(points))
         width = problem.check_width([outputs for _, outputs in answers], None)
+        answers = [problem.priced(answer) for answer in answers]
     except ValueError as error:
         raise ValueError(f"The values in evaluated do not fit its points. {error}") from None
     if problem.residuals and width == 1 and len(points) > 1 and np.ndim(given[1][0]) == 0:
