@@ -28,11 +28,17 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES + RELEASED if EXAMPLE.search(page.read_text("utf-8"))],
-    ids=label,
-)
+def with_own_examples(pages):
+    """Leave out a page, such as a release's, whose examples all stand on an earlier one."""
+    seen = [set()]
+    for page in pages:
+        examples = set(EXAMPLE.findall(page.read_text("utf-8")))
+        if not any(examples <= earlier for earlier in seen):
+            seen.append(examples)
+            yield page
+
+
+@pytest.mark.parametrize("page", list(with_own_examples(PAGES + RELEASED)), ids=label)
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}

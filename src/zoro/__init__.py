@@ -34,7 +34,7 @@ from zoro.regularizers import (
 )
 from zoro.sensing.cosamp import cosamp
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FDSA",
