@@ -40,6 +40,7 @@ def read(tmp_path):
         "observation,sigma,value\na,0.5,1.5\nb,2,-3\n",
         "name,value,weight,sd\na,1.5,2,\nb,-3,,2\n",
         "name,value,sd\n,mg/l,mg/l\na,1.5,0.5\nname,value,sd\nb,-3,2\n",
+        "name,value,sd\n,-,-\na,1.5,0.5\nb,-3,2\n",
         "Survey of May\nwell,head (m),sd\na,1.5,0.5\nb,-3,2\n",
     ],
 )

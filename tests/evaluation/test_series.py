@@ -150,6 +150,8 @@ def test_a_printed_table_is_interpolated_to_the_measured_times(match, printed):
         ("time,flow\n1,11\n2,9.97e36\n2.2,999.9\n2.5,24\n", "999.9, 9.97e+36"),
         ("time,flow\n1,11\n2,Ice\n2.5,24\n", "'Ice'"),
         ("time,flow\n1,11\nlogger restarted\n2.5,24\nMean,17.5\n", "Left out line 3"),
+        ("time,flow\nn/a,5\n1,11\n2.5,24\n", "Left out line 2"),
+        ("time,Q,Q_flag,lat\n1,11,0,45.1\n2.5,24,1,45.1\n", "Ignored the columns 'Q_flag', 'lat'"),
         ("time,flow_cfs\n1,11\n2.5,24\n", "Took 'flow' for 'flow_cfs'"),
         ("time,Q\n1,11\n2.5,24\n", "Took 'flow' for 'Q'"),
         ("1,11\n2.5,24\n", "Took 'time' for 'column 1'"),
@@ -215,6 +217,7 @@ def test_dates_are_read_as_loggers_and_agencies_write_them(match, measured):
     [
         TWO_SITES,
         "time,A,B\n1,11,101\n2.5,24,\n",
+        "Bore name,time,head\nA,1,11\nA,2.5,24\nB,1.0,101\n",
         "spot,time,head\nA,1,11\nA,2.5,24\nB,1,101\n",
         "Station,Time,Value,x\nA,1,11,7\n,2.5,24,7\nB,1,101,8\n",
         "Location Time Value\n   A     1    11\n         2.5  24\n   B     1    101\n",
@@ -394,6 +397,12 @@ def test_each_column_site_or_group_has_its_error(match, measured, sd, expected, 
 def test_an_option_that_cannot_be_followed_is_refused(match, options, message):
     with pytest.raises(ValueError, match=message):
         match("time,flow,volts\n1,11,12\n", PRINTED, **options)
+
+
+def test_times_that_may_be_in_other_units_get_a_warning(match):
+    measured, printed = "hours,y\n1,1\n2,2\n", "time,y\n0,0\n7200,4\n"
+    assert "--elapsed" in match(measured, printed)[1]
+    assert match(measured, printed, elapsed="s")[0] == [[1, 2], [2, 4]]
 
 
 def test_a_period_leaves_out_what_lies_beyond_it(match):

@@ -50,8 +50,11 @@ def read_moments(cells: Sequence[str]) -> dict[str, Moments]:
 
     There is none if some cell is no date, and there are two if they could be either way round.
     """
-    if not cells:
-        return {}
+    return dict(_read_column(tuple(cells))) if cells else {}
+
+
+@lru_cache(maxsize=2)  # A program prints the same dates at every run.
+def _read_column(cells: tuple[str, ...]) -> dict[str, Moments]:
     days, clocks, zones = zip(*map(_split, cells), strict=True)
     hours = {clock: read_clock(clock) if clock else 0.0 for clock in set(clocks)}
     if None in hours.values():

@@ -3,24 +3,25 @@
 Every message here follows "the program".
 """
 
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from zoro.evaluation.external.series.frames import NUMBER, SHAPE, Frame
+from zoro.evaluation.external.series.frames import NUMBER, Frame
 from zoro.evaluation.external.series.keys import find_times
-from zoro.evaluation.external.series.lines import find_form
 from zoro.evaluation.external.series.printed import find_frames
 from zoro.evaluation.external.series.words import SIMULATED
 from zoro.tables.headings import some
+
+_THREE = re.compile(r"^(?:[^\d\n]*+\d[\d.]*+(?:[eEdD][-+]?\d++)?){3}", re.MULTILINE)
 
 
 def find_keyed(
     text: str, source: str, names: Mapping[float, str]
 ) -> Iterator[tuple[str, list[tuple[str, str]]]]:
     """Yield how each table of over two columns of numbers was read, and its names and cells."""
-    forms = map(find_form, set(text.translate(SHAPE).split("\n")))
-    if not any(form.kinds.count(NUMBER) > 2 for form in forms if form):
+    if not _THREE.search(text):
         return
     for frame in find_frames(text, source):
         numeric = [column for column, kind in enumerate(frame.kinds) if kind == NUMBER]
@@ -41,7 +42,8 @@ def _choose_columns(
     headed = (c for word in SIMULATED for c in numeric if frame.is_headed(c, [word]))
     value = next(headed, None)
     others = [column for column in numeric if column != value]
-    held = {c: int(np.isin(list(names), frame.numbers(c)).sum()) for c in others}
+    wanted, numbers = np.fromiter(names, np.float64), {c: frame.numbers(c) for c in others}
+    held = {column: int(np.isin(wanted, numbers[column]).sum()) for column in others}
     holders = [c for c in others if held[c] >= min(len(names), 2)]
     if not holders:
         return None
@@ -49,7 +51,7 @@ def _choose_columns(
     keys = real or [key.columns[0] for key in find_times(frame) if key.kind == NUMBER] or holders
     keys = [key for key in keys if held.get(key) == max(held.get(each, 0) for each in keys)] or keys
     keys = [key for key in keys if value is not None and key < value] or keys
-    if any(not np.array_equal(frame.numbers(key), frame.numbers(keys[0])) for key in keys[1:]):
+    if any(not np.array_equal(numbers[key], numbers[keys[0]]) for key in keys[1:]):
         raise ValueError(
             f"gave {some([frame.name(key) for key in keys])}, and each may hold the observations' "
             "names. Give their column in the observations the heading of the one that does"

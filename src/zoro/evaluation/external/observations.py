@@ -153,8 +153,10 @@ def read_named(table: Table, header: Header, gaps: Gaps) -> tuple[Observations, 
 def _is_units(table: Table, header: Header, row: Row) -> bool:
     """Return whether a row has no number, and either no name or what looks like a unit."""
     name, value = (row.cell(header.columns[key]) for key in ("name", "value"))
-    if is_missing(value) or any(table.parse(cell) is not None for cell in row.cells):
+    if any(table.parse(cell) is not None for cell in row.cells):
         return False
+    if is_missing(value):
+        return not name
     unnamed = is_missing(name) or fold(name) in ("unit", "units", "d", "h", "s", "day", "days")
     return (unnamed or bool(_UNIT.search(value))) and not re.match(r"[=<>#]", value)
 

@@ -207,8 +207,10 @@ def _explain_lack(series: Sequence[Series], traces: Sequence[Trace]) -> str:
 def _describe(name: str, link: Link, count: int, between: int) -> str:
     ours, theirs = link.measured, link.simulated
     how = f"{between:,} interpolated" if between else "none interpolated"
-    if (factor := theirs.scale.factor / ours.scale.factor) != 1:
-        how += f", its times multiplied by {factor:.6g}"
+    if ours.key.kind != theirs.key.kind:
+        how += ", with the times converted"
+    elif theirs.scale.factor != 1:
+        how += f", with its times multiplied by {theirs.scale.factor:.6g}"
     source = link.table.partition(": ")[0]
     return (
         f"  {count:,} of {name!r} by {ours.key.name!r}, to {link.name!r} by {theirs.key.name!r} "

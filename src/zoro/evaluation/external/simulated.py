@@ -22,9 +22,10 @@ _WORD = re.compile(r"""[^\s,;|=:"']+""")
 _ASSIGNMENT = re.compile(r"(.*\S)\s*[=:](.*)")
 _PLAIN = r"[-+]?\d++\.?\d*+(?:[eE][-+]?\d++)?"
 _NUMBERED = re.compile(_PLAIN)
-_PAIR = re.compile(rf" *+([^\s,;|=\"'#`]++)(?: *+[,;|\t=] *+| ++)({_PLAIN}) *+")
+_PAIR = rf"""^ *+([^\s,;|="'#`]++)(?<!:)(?: *+[,;|\t=] *+| ++)({_PLAIN}) *+\n"""
 _ROW = re.compile(rf" *+{_PLAIN}(?: ++{_PLAIN})*+ *+|[^\s,;|\"#`]++(?:,[^\s,;|\"]++)++")
 """The lines that need no look at their delimiter, which most long outputs consist of."""
+_WORDY = re.compile(rf"^(?! *+{_PLAIN} *+$).+", re.M)
 
 
 class Names:
@@ -37,6 +38,9 @@ class Names:
         self._first_words = {_key(word) for name in names for word in _WORD.findall(name)[:1]}
         self.are_numbers = all(map(is_numeral, names))
         self.by_number = {key: name for key, name in alike.items() if isinstance(key, float)}
+        self.are_words = not any(" " in name for name in names)
+        # Among other names, a line of two numbers may be a row below a header of names.
+        self.pair = re.compile(_PAIR if self.are_numbers else rf"^(?! *{_PLAIN}\b){_PAIR}", re.M)
         self.enough = min(len(names), 2)
         """How many names make a table, where one might be chance."""
 
@@ -44,16 +48,22 @@ class Names:
         """Return the name that a cell spells."""
         return cell if cell in self._exact else self._alike.get(_key(cell))
 
+    def find_all(self, cells: list[str]) -> Sequence[str | None]:
+        """Return the name that each cell spells."""
+        return cells if self._exact.issuperset(cells) else list(map(self.find, cells))
+
     def may_be_in(self, line: str) -> bool:
         """Return whether a line is worth splitting. A number is a name only as the first of two."""
-        words = _WORD.findall(line)
+        words = (word[0] for word in _WORD.finditer(line))
         if self.are_numbers:
-            return len(words) > 1 and _key(words[0]) in self._first_words
+            first = list(islice(words, 2))
+            return len(first) > 1 and _key(first[0]) in self._first_words
         return any(_key(word) in self._first_words for word in words)
 
     def split(self, line: str) -> tuple[str, ...]:
         """Return a line's cells, also if it is `name = value` or spaces part its name."""
-        if (assigned := _ASSIGNMENT.fullmatch(line.strip())) and self.find(assigned[1].strip()):
+        assigned = ("=" in line or ":" in line) and _ASSIGNMENT.fullmatch(line.strip())
+        if assigned and self.find(assigned[1].strip()):
             return assigned[1].strip(), *assigned[2].split()
         cells = _cells(line)
         for end in range(min(len(cells), LONGEST_NAME), 1, -1):
@@ -95,7 +105,7 @@ def read_simulated(texts: Mapping[str, str], names: Names) -> tuple[Vector, str]
 def _read_text(text: str, source: str, names: Names) -> tuple[str, dict[str, str]]:
     """Return how one text gives names, and the numeral for each that it has."""
     keyed = list(find_keyed(text, source, names.by_number)) if names.are_numbers else []
-    pairs = [pair for _, each in keyed for pair in each] if keyed else list(_by_name(text, names))
+    pairs = [pair for _, each in keyed for pair in each] if keyed else _by_name(text, names)
     found = dict(pairs)
     if len(found) < len(pairs):
         for name, numeral in (pair for pair in pairs if found[pair[0]] != pair[1]):
@@ -113,34 +123,54 @@ def _key(name: str) -> str | float:
     return float(name) if _NUMBERED.fullmatch(name) else name.casefold()
 
 
-def _by_name(text: str, names: Names) -> Iterator[tuple[str, str]]:
+def _by_name(text: str, names: Names) -> list[tuple[str, str]]:
+    """Return names with numerals. The lines of just a word and a number are taken all at once."""
+    parts = names.pair.split(f"{text}\n") if names.enough > 1 else [text]
+    found = zip(names.find_all(parts[1::3]), parts[2::3], strict=True)
+    pairs = [(name, numeral) for name, numeral in found if name]
+    rest = "".join(parts[::3])
+    lines, least = rest.split("\n"), names.enough if names.are_numbers else 1
+    named = filter(names.may_be_in, _WORDY.findall(rest))
+    if len(pairs) + len(list(islice(named, least))) < least:
+        return []
+    return pairs + list(_in_tables(lines, names))
+
+
+def _in_tables(lines: list[str], names: Names) -> Iterator[tuple[str, str]]:
     """Yield names with numerals: from a row for each, or from a header and the rows below it."""
-    lines = text.split("\n")
-    named = (line for line in lines if not _NUMBERED.fullmatch(line) and names.may_be_in(line))
-    least = names.enough if names.are_numbers else 1
-    if len(list(islice(named, least))) < least:
-        return
+    simple: re.Pattern[str] | None = None
     headings: list[str] = []
-    columns: list[str | None] = []
+    columns: Sequence[str | None] = []
     for line in lines:
-        if (plain := _PAIR.fullmatch(line)) and not columns and (name := names.find(plain[1])):
-            yield name, plain[2]
+        if simple and (plain := simple.fullmatch(line)) and (name := names.find(plain[1])):
+            yield name, plain[3]
         elif not line.strip(" \t-=+|:_"):  # A blank line or a rule.
             continue
         elif names.may_be_in(line):
             cells = names.split(line)
             if pair := _in_row(cells, headings, names):
                 yield pair
-            columns = [] if pair else [names.find(cell) for cell in cells]
+            columns = [] if pair else names.find_all(list(cells))
             columns = columns if len(list(filter(None, columns))) >= names.enough else []
-        elif not any(map(is_numeral, _WORD.findall(line))):
+        elif not any(is_numeral(word[0]) for word in _WORD.finditer(line)):
             columns = []
             if any(word in line.casefold() for word in SIMULATED):
                 headings = [cell.casefold() for cell in _cells(line.lstrip("# "))]
+                simple = _simple_rows(headings) if names.are_words else None
         elif columns and len(cells := _cells(line)) == len(columns):
             yield from ((name, cell) for name, cell in zip(columns, cells, strict=True) if name)
         else:
             columns = []
+
+
+def _simple_rows(headings: list[str]) -> re.Pattern[str] | None:
+    """Return a pattern for the rows under a header that have a name and then only numbers."""
+    column = next((headings.index(word) for word in SIMULATED if word in headings), 0)
+    cells = [f"({_PLAIN})" if place == column else _PLAIN for place in range(1, len(headings))]
+    if not column:
+        return None
+    row = "".join(rf"(?(2)\2|[ \t]++){cell}" for cell in cells)
+    return re.compile(rf"""[ \t]*+([^\s,;|="'#`]++)(?:(?=([,;]))|){row}[ \t]*+""")
 
 
 def _in_row(cells: Sequence[str], headings: list[str], names: Names) -> tuple[str, str] | None:
@@ -173,6 +203,8 @@ def _cells(line: str) -> tuple[str, ...]:
 
 def _last_block(text: str) -> list[str]:
     """Return the numerals of the last run of lines that hold only numbers."""
+    if not _WORDY.search(text):
+        return text.split()
     block: list[str] = []
     last, end = block, 0
     for row in find_rows(text):

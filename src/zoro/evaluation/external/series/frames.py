@@ -5,12 +5,20 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from operator import itemgetter
 
 import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.evaluation.external.numerals import is_numeral, read_number
-from zoro.evaluation.external.series.words import COUNTERS, REPLICATES, SITES, is_generic
+from zoro.evaluation.external.series.words import (
+    COUNTERS,
+    PLACES,
+    REPLICATES,
+    SITES,
+    is_generic,
+    words,
+)
 from zoro.tables import Row, Table, fold, is_missing
 from zoro.tables.cells import parse_number
 from zoro.tables.dates import is_moment, read_clock
@@ -55,7 +63,7 @@ class Frame:
     @cached_property
     def columns(self) -> list[Sequence[str]]:
         """The cells by column."""
-        return [[row[column] for row in self.rows] for column in range(len(self.headings))]
+        return [list(map(itemgetter(c), self.rows)) for c in range(len(self.headings))]
 
     @cached_property
     def kinds(self) -> list[str]:
@@ -69,6 +77,11 @@ class Frame:
     def is_headed(self, column: int, spellings: Collection[str]) -> bool:
         """Return whether some line of a column's heading is one of these."""
         return any(fold(level) in spellings for level in self.headings[column])
+
+    def names_sites(self, column: int) -> bool:
+        """Return whether a heading is like "site", or has such a word above a column of text."""
+        placed = self.kinds[column] == TEXT and not PLACES.isdisjoint(words(self.name(column)))
+        return placed or (self.kinds[column] != GAP and self.is_headed(column, SITES))
 
     def row(self, index: int) -> Row:
         """Return a row with its line, for a message."""
@@ -110,7 +123,7 @@ class Frame:
         column that tells the rows apart, or else all those of text together.
         """
         size, free = len(self.rows), [c for c in range(len(self.headings)) if c not in key]
-        labels = [c for c in free if self.is_headed(c, SITES) and not self._counts_rows(c, key)]
+        labels = [c for c in free if self.names_sites(c) and not self._counts_rows(c, key)]
         if self._distinct([*key, *labels]) == size:
             return labels
         free = [c for c in free if c not in labels and not self.is_headed(c, REPLICATES)]
@@ -130,7 +143,7 @@ class Frame:
         return unique and self.kinds[column] == NUMBER and self.is_headed(column, ["id"])
 
     def _distinct(self, columns: Sequence[int]) -> int:
-        return len(set(self._tuples(columns)))
+        return len(set(self._tuples(columns) if columns[1:] else self.columns[columns[0]]))
 
     def _tuples(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
         return list(zip(*(self.columns[column] for column in columns), strict=True))

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from zoro.evaluation.external.series.frames import (
@@ -10,6 +11,7 @@ from zoro.evaluation.external.series.frames import (
     DATE,
     GAP,
     NUMBER,
+    SHAPE,
     TEXT,
     kind_of,
     kind_of_shape,
@@ -50,6 +52,7 @@ class Form(NamedTuple):
         return odd in ([], [{NUMBER, TEXT}])
 
 
+@lru_cache(maxsize=2**12)
 def find_form(shape: str) -> Form | None:
     """Return the form of the lines with this shape, if they may be rows of a table."""
     if "1" not in shape or _COMMENT.match(shape):
@@ -77,9 +80,20 @@ def split(line: str, delimiter: str) -> list[str]:
     )
 
 
+def split_all(lines: Sequence[str], delimiter: str) -> list[Sequence[str]]:
+    """Return the cells of each line, faster where none has a space or a quote to take off."""
+    text = "".join(lines)
+    if delimiter == SPACES:
+        return list(map(tuple, map(str.split, lines)))
+    if delimiter in ",;" and not any(mark in text for mark in ' \t"'):
+        return [tuple(line.split(delimiter)) for line in lines]
+    return [tuple(split(line, delimiter)) for line in lines]
+
+
 def find_spans(rows: Sequence[str], width: int) -> list[Span]:
     """Return the characters that each column of some rows takes up, where spaces part them."""
-    found = ([cell.span() for cell in _CELL.finditer(row.expandtabs())] for row in rows)
+    shapes = {row.expandtabs().translate(SHAPE) for row in rows}
+    found = map(_spans, shapes)
     columns = zip(*(spans[:width] for spans in found if len(spans) >= width), strict=True)
     return [(min(start for start, _ in each), max(end for _, end in each)) for each in columns]
 
@@ -129,6 +143,11 @@ def is_wordy(cells: Sequence[str]) -> bool:
     """Return whether cells may be headings. Sites may be numbered, but the first has a name."""
     kinds = [kind_of(cell) for cell in cells]
     return kinds[0] in (TEXT, GAP) and DATE not in kinds and CLOCK not in kinds and any(cells)
+
+
+@lru_cache(maxsize=2**10)
+def _spans(shape: str) -> list[Span]:
+    return [cell.span() for cell in _CELL.finditer(shape)]
 
 
 def _uncomment(line: str) -> str:

@@ -26,6 +26,8 @@ from zoro.evaluation.external.series.words import words
 from zoro.tables import is_missing
 from zoro.tables.dates import DAY_FIRST, MONTH_FIRST, ONE_WAY, Moments
 
+SLIVER = 0.05  # Hours that are taken for minutes, or days for hours, cover less of an output.
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -162,6 +164,12 @@ def make_link(
         notes.append("Only one side's times have a zone, so all are taken as they are written.")
     if key.kind == other.kind == DATE and are_whole_days(first) and not are_whole_days(second):
         notes.append("A date alone stands for its midnight, and not for the mean of its day.")
+    spans = np.ptp(link.times(series)), np.ptp(link.simulated.times(theirs))
+    if 0 < spans[0] < SLIVER * spans[1] and not (hints.elapsed.unit or (key.unit and other.unit)):
+        notes.append(
+            f"The measured {key.name!r} spans {spans[0]:.3g}, and the output's {spans[1]:.3g}. If "
+            "their units differ, name them in the headings or with --elapsed."
+        )
     return link, notes + _note_units(series, trace)
 
 

@@ -12,6 +12,7 @@ from zoro.evaluation.external.series.frames import CLOCK, DATE, GAP, NUMBER, TEX
 from zoro.evaluation.external.series.keys import Key, find_keys, read_key
 from zoro.evaluation.external.series.words import (
     MEASURED,
+    REMARKS,
     REPLICATES,
     split_unit,
     words,
@@ -120,6 +121,7 @@ def _find_quantities(frame: Frame, used: set[int]) -> dict[int, dict[str, int]]:
         if column not in used
         and (kind == NUMBER or any(cell.startswith("=") for cell in frame.columns[column][:2]))
         and not (frame.is_counter(column) or frame.is_headed(column, REPLICATES))
+        and _first(frame, column).rpartition(" ")[2] not in REMARKS
     ]
     found: dict[int, dict[str, int]] = {}
     errors = {c: role for c in numeric if (role := _kind_of_error(frame, c, numeric))}

@@ -15,7 +15,7 @@ from zoro.evaluation.external.series.lines import (
     is_rule,
     is_wordy,
     place_headings,
-    split,
+    split_all,
 )
 from zoro.evaluation.external.series.words import is_time
 from zoro.tables import Row, Table
@@ -103,7 +103,7 @@ def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Fra
     """Return a block's rows, under any header and caption that stand between it and `floor`."""
     start, form = block.start, block.form
     delimiter = form.delimiter
-    rows: list[Sequence[str]] = [split(line, delimiter) for line in lines[start : block.end]]
+    rows = split_all(lines[start : block.end], delimiter)
     width = (min if delimiter[0] == " " else max)(map(len, rows))
     form = Form(delimiter, "".join(map(kind_of, rows[-1])).ljust(width, NUMBER)[:width])
     spans = find_spans(lines[start : block.end][-SAMPLE:], width) if delimiter[0] == " " else []
@@ -115,8 +115,8 @@ def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Fra
         rows, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
     above = (lines[number] for number in range(top - 1, floor - 1, -1))
     caption = next((line.strip() for line in above if not is_rule(line)), "")
-    cells = (cell for row in rows[:: len(rows) // SAMPLE + 1] for cell in row)
-    table = Table(source, (), "." if delimiter == "," else choose_decimal(cells))
+    cells = [cell for row in rows[:: len(rows) // SAMPLE + 1] for cell in row]
+    table = Table(source, (), choose_decimal(cells) if "," in "".join(cells) else ".")
     columns = zip(*_widened(levels, width), strict=True) if levels else [()] * width
     headings = [tuple(filter(None, column)) for column in columns]
     return Frame(table, headings, _widened(rows, width), numbers, caption)
@@ -154,7 +154,9 @@ def _find_header(
 
 
 def _widened(rows: Sequence[Sequence[str]], width: int) -> list[Sequence[str]]:
-    return [row if len(row) == width else [*row, *[""] * width][:width] for row in rows]
+    if set(map(len, rows)) == {width}:
+        return list(rows)
+    return [row if len(row) == width else (*row, *[""] * width)[:width] for row in rows]
 
 
 def _goes_on(earlier: Frame, later: Frame) -> bool:
@@ -175,7 +177,7 @@ def _without_remarks(frame: Frame) -> Frame:
     """Set aside the rows such as "Total 12.5", which have a word in the place of their time."""
     if not is_time(frame.name(0), True):
         return frame
-    worded = {cell for cell in frame.columns[0] if cell[:1].isalpha() and kind_of(cell) == TEXT}
+    worded = {row[0] for row in frame.rows if row[0][:1].isalpha() and kind_of(row[0]) == TEXT}
     if not worded:
         return frame
     kept = replace(frame, rows=[], lines=[], strays=[*frame.strays])
@@ -201,9 +203,9 @@ def _join_snapshots(frames: list[Frame]) -> list[Frame]:
     """Join tables that each hold one time, which their captions state, into one with a time."""
     joined: dict[object, Frame] = {}
     for frame in frames:
-        stated = _time_in(frame.caption)
-        sample = replace(frame, rows=frame.rows[:SAMPLE])
-        if stated is None or find_times(sample) or not any(frame.headings):
+        stated = _time_in(frame.caption) if any(frame.headings) else None
+        is_next = stated is not None and ((stated[0],), *frame.headings) in joined
+        if stated is None or (not is_next and find_times(replace(frame, rows=frame.rows[:SAMPLE]))):
             joined[frame] = frame
             continue
         headings = [(stated[0],), *frame.headings]

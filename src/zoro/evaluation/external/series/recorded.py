@@ -46,8 +46,8 @@ def find_records(table: Table) -> list[Frame]:
         headings = _headings(levels, width)
         if not frames or (levels and headings != frames[-1].headings):
             frames.append(Frame(table, headings, [], []))
-        if frames[-1].rows:
-            frames[-1].strays += [row for row in above if row not in levels]
+        top = 0 if frames[-1].rows else levels[0].line if levels else rows[0].line
+        frames[-1].strays += [r for r in above if r.line > top and r not in levels and _is_said(r)]
         _add(frames[-1], rows)
         above = []
     if frames:
@@ -115,7 +115,7 @@ def _find_header(
     """
     column, width = anchor[0], max(len(row.cells) for row in records)
     rows = [row for row in above if len(row.cells) >= min(width - 1, max(width // 2, 2))]
-    rows = [row for row in rows if len(row.cells) > 1 and not is_rule("".join(row.cells))]
+    rows = [row for row in rows if len(row.cells) > 1 and _is_said(row)]
     if frames and any(frames[-1].headings):
         names = {level for heading in frames[-1].headings[: column + 1] for level in heading}
         rows = [row for row in rows if row.cell(column) in names][:1]
@@ -129,8 +129,18 @@ def _find_header(
         header = rows[-2] if all(rows[-2].cells) and _are_units(header) else header
     place = above.index(header)
     upper = [row for row in above[:place][-1:] if not row.cell(column) and not row.cell(0)]
-    lower = [row for row in above[place + 1 :] if not all(map(_RDB_FORMAT.fullmatch, row.cells))]
-    return [*upper, header, *(row for row in lower if not is_rule("".join(row.cells)))]
+    return [*upper, header, *(row for row in above[place + 1 :] if _has_only_words(row))]
+
+
+def _has_only_words(row: Row) -> bool:
+    """A unit may be 1, but a row with other numbers is a record whose time cannot be read."""
+    numbers = {cell for cell in row.cells if kind_of(cell) == NUMBER}
+    return numbers <= {"1"} and _is_said(row)
+
+
+def _is_said(row: Row) -> bool:
+    """Return whether a row holds more than a rule, or the widths of a USGS table."""
+    return not (is_rule("".join(row.cells)) or all(map(_RDB_FORMAT.fullmatch, row.cells)))
 
 
 def _are_units(row: Row) -> bool:

@@ -33,7 +33,7 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True)
 class Elapsed:
-    """What a time that is a plain number counts, where the other side has dates or a clock."""
+    """What a time that is a plain number counts, where its heading does not say."""
 
     unit: float | None = None
     since: float | None = None
@@ -95,13 +95,10 @@ def scales(measured: Key, simulated: Key, elapsed: Elapsed) -> tuple[Scale, Scal
 
     The axis is that of the dates if either has them, or else that of the measured numbers.
     """
-    if measured.kind == simulated.kind:
-        known = measured.unit and simulated.unit
-        return Scale(), Scale((simulated.unit or 1) / (measured.unit or 1) if known else 1.0)
     units = [key.unit or elapsed.unit for key in (measured, simulated)]
     if units[0] is None or units[1] is None:
-        return None
-    if DATE not in (measured.kind, simulated.kind):
+        return (Scale(), Scale()) if measured.kind == simulated.kind else None
+    if (measured.kind == DATE) == (simulated.kind == DATE):
         return Scale(), Scale(units[1] / units[0])
     if elapsed.since is None:
         return None

@@ -161,7 +161,7 @@ def is_renamed(series: Series, renamed: Mapping[str, str]) -> bool:
 
 
 def _is_same(given: str, own: str) -> bool:
-    return given in (own, split_unit(own)[0])
+    return given in (own, split_unit(own)[0]) or (len(own) > 1 and given.lower() == own.lower())
 
 
 def _wanted(series: Series, renamed: Mapping[str, str]) -> list[str]:

@@ -12,6 +12,14 @@ SITES = spellings(
     "parameter code, species, analyte, Messstelle"
 )
 """Headings of a column that says which series a row belongs to."""
+PLACES = frozenset(
+    spellings(
+        "site, sitename, siteid, station, stationid, stn, location, loc, well, bore, piezometer, "
+        "gauge, gage, node, junction, outfall, reach, sensor, probe, logger, point, plot"
+    )
+)
+REMARKS = spellings("flag, flags, qc, qa, cd, code, lat, latitude, lon, longitude")
+"""The last word of a heading whose numbers describe a measurement, and are none."""
 COUNTERS = spellings("index, idx, row, record, rec, no, nr, scan, step, obs no, Unnamed: 0")
 REPLICATES = spellings("rep, replicate, repeat, trial")
 MEASURED = spellings(
