@@ -1,12 +1,13 @@
 """Minimize an expensive, noisy black box with many inputs in few queries.
 
 Start with `minimize`, or with `least_squares` if the objective has residuals. `Optimizer` is either
-as ask and tell, and `estimate_gradient` says which inputs matter. The applications are the modules
-`zoro.portfolio`, `zoro.attack` and `zoro.plot`. Every other module is private.
+as ask and tell, `calibrate` gives a posterior, and `estimate_gradient` says which inputs matter.
+The applications are the modules `zoro.portfolio`, `zoro.attack` and `zoro.plot`. Every other module
+is private.
 """
 
 from zoro.constraints import OutputConstraint
-from zoro.driver import Optimizer, least_squares, load, minimize, scipy_method
+from zoro.driver import Optimizer, calibrate, least_squares, load, minimize, scipy_method
 from zoro.gradient import estimate_gradient
 from zoro.methods import (
     FDSA,
@@ -20,6 +21,7 @@ from zoro.methods import (
     BlockZORO,
     ZOAdaMM,
 )
+from zoro.prior import Prior
 from zoro.regularizers import (
     L0,
     L1,
@@ -56,9 +58,11 @@ __all__ = [
     "NonNegative",
     "Optimizer",
     "OutputConstraint",
+    "Prior",
     "Ridge",
     "Simplex",
     "ZOAdaMM",
+    "calibrate",
     "cosamp",
     "estimate_gradient",
     "least_squares",

@@ -18,7 +18,8 @@ Entry = TypeVar("Entry", bound=np.generic)
 MAX_VARIABLES = 10_000_000
 
 
-def _read_numbers(values: object, name: str) -> Vector:
+def read_numbers(values: object, name: str) -> Vector:
+    """Return a new array of real numbers, of any shape."""
     try:
         if np.iscomplexobj(values):  # type: ignore[arg-type]
             raise TypeError("they are complex")
@@ -31,7 +32,7 @@ def read_start(x0: ArrayLike) -> Vector:
     """Return x0 as a new vector of finite numbers."""
     if isinstance(x0, np.ndarray | Sequence):
         _check_size(x0.size if isinstance(x0, np.ndarray) else len(x0))
-    start = np.atleast_1d(_read_numbers(x0, "x0"))
+    start = np.atleast_1d(read_numbers(x0, "x0"))
     _check_size(start.size)
     if start.ndim != 1:
         raise ValueError(f"x0 must be one-dimensional, but has shape {start.shape}.")
@@ -83,13 +84,13 @@ def _read_side(side: object, missing: float, size: int) -> Vector:
     limits = np.asarray(side)
     if limits.dtype == object:
         limits = np.array([missing if limit is None else limit for limit in limits.flat], object)
-    limits = _broadcast(_read_numbers(limits, "bounds"), size, "bounds")
+    limits = _broadcast(read_numbers(limits, "bounds"), size, "bounds")
     return np.broadcast_to(limits[0], size) if (limits == limits[0]).all() else limits
 
 
 def read_scale(x_scale: ArrayLike, size: int) -> Vector:
     """Return a positive size for each variable."""
-    scale = _broadcast(_read_numbers(x_scale, "x_scale"), size, "x_scale")
+    scale = _broadcast(read_numbers(x_scale, "x_scale"), size, "x_scale")
     wrong = ~(np.isfinite(scale) & (scale > 0))
     if wrong.any():
         index = np.flatnonzero(wrong)[0]

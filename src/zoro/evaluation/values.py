@@ -54,11 +54,16 @@ class Returns:
         """Return the outputs that are not hidden."""
         return outputs[: outputs.size - self.hidden]
 
+    def arrange(self, returned: Vector) -> Vector:
+        """Return the residuals and then the hidden outputs, if the objective gives others."""
+        return returned
+
     def _read_residuals(self, returned: Any) -> Answer:
         residuals = _numbers(returned)
+        if residuals is not None and residuals.ndim <= 1:
+            residuals = self.arrange(residuals.ravel())
         if residuals is None or residuals.ndim > 1 or residuals.size <= self.hidden:
             raise _refusal("a one-dimensional array of real residuals", returned)
-        residuals = residuals.ravel()
         with np.errstate(over="ignore"):  # Not a dot product, which varies with BLAS's threads.
             cost = float(np.square(self.visible(residuals)).sum()) / 2
         return (cost, residuals) if math.isfinite(cost) else FAILURE

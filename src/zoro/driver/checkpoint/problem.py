@@ -30,6 +30,7 @@ def describe(problem: Problem, labels: Mapping[str, Any]) -> dict[str, Any]:
         "robust": problem.loss is not None,
         "constraints": constraints.describe(),
         "limits": _limits(constraints),
+        "measured": problem.measured,
         "labels": dict(labels),
     }
 
@@ -42,6 +43,10 @@ def difference(
         return f"it has {stored_x0.size:,} variables, not {x0.size:,}"
     if stored["kind"] != given["kind"]:
         return f"its objective returns {RETURNS[stored['kind']]}, not {RETURNS[given['kind']]}"
+    if (measured := stored.get("measured")) != given["measured"]:
+        if None in (measured, given["measured"]):
+            return f"it is {'not ' * (measured is None)}of a posterior"
+        return "its observed values or their sd differ"
     if stored["hidden"] != given["hidden"]:
         return "its objective has other outputs"
     if stored.get("robust", False) != given["robust"]:

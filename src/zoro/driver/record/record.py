@@ -10,6 +10,7 @@ import numpy as np
 from zoro.arrays import Indices, Vector
 from zoro.driver.record import points
 from zoro.driver.record.candidate import Candidate
+from zoro.driver.record.posterior import as_posterior
 from zoro.driver.record.queries import FIRST_STREAK, Queries
 from zoro.driver.record.result import MESSAGES, SUCCESSES, Result, as_history
 from zoro.driver.record.stationarity import stationarity
@@ -125,7 +126,7 @@ class Record:
             outputs_at_x=_unshared(answer.outputs),
             sensitivities=sensitivities,
         )
-        return result
+        return as_posterior(result) if "mode" in details else result
 
     def fit_fields(self, details: Mapping[str, Any]) -> dict[str, Any]:
         """Return a method's details with all that a fit's result has, known or not."""

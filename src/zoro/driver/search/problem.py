@@ -33,6 +33,9 @@ class Problem:
     record keeps the objective's own residuals, and a method sees the softened ones.
     """
 
+    measured: int | None = None
+    """A checksum of a posterior's measurements."""
+
     def __init__(
         self,
         space: Space,
@@ -96,6 +99,11 @@ class Problem:
             return answer
         cost = self.loss.cost(self.returns.visible(outputs))
         return FAILURE if math.isnan(cost) else (cost, outputs)
+
+    @property
+    def unseen(self) -> int:
+        """The number of outputs that the method is not sent."""
+        return self.returns.hidden
 
     def visible(self, outputs: Vector | None) -> Vector:
         """Return a query's outputs as a method sees them."""

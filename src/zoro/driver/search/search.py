@@ -123,7 +123,7 @@ class Search:
 
     def _reply(self, answered: list[int], handover: Handover) -> Reply:
         queries, first, count = self._record.queries, self.ids.start, len(self.ids)
-        width = queries.width - self.problem.returns.hidden if queries.width else 0
+        width = queries.width - self.problem.unseen if queries.width else 0
         rows = np.full((count, 1 + width), np.nan)
         for query in answered:
             rows[query - first, 0] = queries.values[query]

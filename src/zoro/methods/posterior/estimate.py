@@ -1,0 +1,138 @@
+"""The posterior that some runs give: a function of those runs, and of where the last fit ended."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from zoro.arrays import Matrix, Vector
+from zoro.methods.posterior.errors import ModelError, model_error
+from zoro.methods.posterior.gaussian import Causes, Gaussian, Line
+from zoro.methods.posterior.regression import Emulator, Shape
+from zoro.methods.posterior.runs import Runs
+from zoro.methods.posterior.sensing import Sensed
+from zoro.prior.frame import Frame
+
+MAX_RUNS = 2500  # The latest that a fit takes. Its cost is their cube.
+PASSES = 3  # Of drawing a line over the cloud, and moving the cloud to its posterior.
+DAMPING = 0.7
+STRAIGHT = 0.1  # Bends below this share of the model's error need no further pass.
+MAX_CHAIN_RANK = 30  # With more parameters, a few hundred runs show too little of the curvature.
+CURVED = 0.01  # Bends above this share of an output's spread call for a chain.
+STEPS = 200  # Of each chain.
+SHORTEST = 0.03  # Of its steps, in deviations of the Gaussian.
+
+
+class Outset(NamedTuple):
+    """Where a fit starts. `cloud` is white points that cover the last posterior."""
+
+    cloud: Matrix
+    seed: int
+    shape: Shape = Shape()
+    sensed: Sensed | None = None
+
+
+class Estimate:
+    """A Gaussian posterior, and for few parameters the means to sample the regression itself.
+
+    Attributes:
+        error: The model's error, as its draws include it.
+    """
+
+    def __init__(self, gaussian: Gaussian, chain: "Chain | None") -> None:
+        self.gaussian, self.chain = gaussian, chain
+        self.error = gaussian.error if chain is None else chain.error
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Matrix, Matrix]:
+        """Return draws of z and of the outputs."""
+        return (self.chain or self.gaussian).draw(count, rng)
+
+    def mode(self) -> tuple[Vector, Vector]:
+        """Return the likeliest z, and the outputs that are expected."""
+        return self.chain.mode() if self.chain else (self.gaussian.mean, self.gaussian.outputs)
+
+    def latent_sd(self, frame: Frame) -> Vector:
+        """Return the Gaussian's deviation of each latent coordinate."""
+        known = sum(np.sum(frame.colour(rows) ** 2, axis=0) for rows in self.gaussian.informed())
+        return np.sqrt(np.maximum(1 - known, 0.0))
+
+
+def estimate(
+    frame: Frame, runs: Runs, observed: int, outset: Outset
+) -> tuple[Estimate, Emulator, Outset]:
+    """Fit the runs, and return the posterior, the regression, and where to start next time."""
+    used = runs.good[-MAX_RUNS:]
+    points, outputs = [trial.point for trial in used], [trial.outputs for trial in used]
+    emulator = Emulator(frame, np.array(points), np.array(outputs), outset.shape, outset.sensed)
+    reach = np.array([trial.reach for trial in used])
+    error = model_error(runs.unseen_errors(), emulator.left_out[reach > 0] / reach[reach > 0, None])
+    gaussian, draws, spread = _straighten(frame, emulator, error, observed, outset)
+    curved = frame.rank <= MAX_CHAIN_RANK and np.any(gaussian.line.bent > CURVED * spread)
+    chain = Chain(frame, emulator, error, gaussian, observed) if curved else None
+    following = Outset(draws, outset.seed, emulator.shape, emulator.sensed)
+    return Estimate(gaussian, chain), emulator, following
+
+
+def _straighten(
+    frame: Frame, emulator: Emulator, error: ModelError, observed: int, outset: Outset
+) -> tuple[Gaussian, Matrix, Vector]:
+    """Return a Gaussian whose line is drawn over itself, a new cloud, and the outputs' spread."""
+    cloud, remaining = outset.cloud, PASSES
+    while True:
+        line = Line(frame, emulator, cloud)
+        gaussian = Gaussian(line, error.plus(line.bends), observed)
+        draws, outputs = gaussian.draw(len(cloud), np.random.default_rng(outset.seed))
+        if not (remaining := remaining - 1) or np.all(line.bent <= STRAIGHT * error.sd):
+            return gaussian, draws, outputs.std(axis=0)
+        cloud = cloud + DAMPING * (draws - cloud)
+        del line, gaussian  # Their rows may be a large part of the memory.
+
+
+class Chain:
+    """Metropolis on the regression, with proposals that leave the Gaussian unchanged.
+
+    Each draw has its own chain, which starts from the Gaussian. That counts the bends as errors
+    and is the wider of the two, so a chain that mixes slowly errs on the wide side.
+    """
+
+    def __init__(
+        self, frame: Frame, emulator: Emulator, error: ModelError, start: Gaussian, observed: int
+    ) -> None:
+        self._frame, self._emulator, self.error = frame, emulator, error
+        self._causes = Causes(error.patterns, error.own, observed)
+        known = sum(rows.T @ rows for rows in start.informed())
+        variances, axes = np.linalg.eigh(np.eye(frame.rank) - known)
+        self._mean, self._root = start.mean, (axes * np.sqrt(variances.clip(min=0))).T
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Matrix, Matrix]:
+        """Return draws of z and of the outputs."""
+        states = rng.standard_normal((count, self._mean.size))
+        excess = self._energy(states) - np.sum(states**2, axis=1) / 2
+        for _ in range(STEPS):
+            step = SHORTEST ** rng.random((count, 1)) ** 2
+            trials = np.sqrt(1 - step**2) * states + step * rng.standard_normal(states.shape)
+            found = self._energy(trials) - np.sum(trials**2, axis=1) / 2
+            accepted = found - excess < rng.exponential(size=count)
+            states[accepted], excess[accepted] = trials[accepted], found[accepted]
+        white, outputs = self._evaluate(states)
+        return white, self._causes.condition(outputs, self.error.patterns, rng)[1]
+
+    def mode(self) -> tuple[Vector, Vector]:
+        """Return the mode that is nearest to the Gaussian's, and its outputs."""
+
+        def with_slopes(state: Vector) -> tuple[float, Vector]:
+            steps = 1e-3 * np.eye(state.size)
+            energy = self._energy(np.vstack([state + steps, state - steps, state]))
+            return energy[-1], (energy[: state.size] - energy[state.size : -1]) / 2e-3
+
+        found = minimize(with_slopes, np.zeros(self._mean.size), jac=True, tol=1e-2)
+        white, outputs = self._evaluate(found.x[None])
+        return white[0], outputs[0]
+
+    def _evaluate(self, states: Matrix) -> tuple[Matrix, Matrix]:
+        white = self._mean + states @ self._root
+        return white, self._emulator(self._frame.squeeze(self._frame.colour(white)))
+
+    def _energy(self, states: Matrix) -> Vector:
+        white, outputs = self._evaluate(states)
+        return (np.sum(white**2, axis=1) + self._causes.misfit(outputs)) / 2
