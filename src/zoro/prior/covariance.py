@@ -135,7 +135,7 @@ def _check_entries(
 def _factor_dense(correlation: Matrix, members: Indices, name: Naming) -> DenseBlocks:
     """Return Cholesky's factors, or the leading axes if some block is singular."""
     try:
-        return DenseBlocks(members.ravel(), np.linalg.cholesky(correlation))
+        return DenseBlocks(members.ravel(), np.asarray(np.linalg.cholesky(correlation), float))
     except np.linalg.LinAlgError:
         values, axes = np.linalg.eigh(correlation)
     if (wrong := np.flatnonzero(values[:, 0] < -ROUNDING * np.sqrt(members.shape[1]))).size:

@@ -117,8 +117,8 @@ def as_posterior(fit: Result) -> PosteriorResult:
         **{name: fit[name] for name in ("cost", "fun", *_SHARED)},
     )
     stored = _StoredDraws(fit.draws, fit.draw_outputs) if "draws" in fit else None
-    vars(result).update(vars(fit), _sampler=fit.get("sampler", stored))
-    vars(result).update({name: fit.get(name) for name in _ATTRIBUTES})
+    result.__dict__.update(vars(fit), _sampler=fit.get("sampler", stored))
+    result.__dict__.update({name: fit.get(name) for name in _ATTRIBUTES})
     if result.simulated is not None:
         data = Measurements(result.observed, result.observed_sd)
         result["fun"] = data.to_outputs(result.simulated)[: data.count]

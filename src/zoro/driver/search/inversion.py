@@ -109,8 +109,7 @@ class _Simulated(Returns):
 def read_measurements(observed: ArrayLike, sd: ArrayLike) -> Measurements:
     """Return checked measurements. A NaN in either argument, or a masked value, is a forecast."""
     values, errors = (
-        read_numbers(given.astype(float).filled(np.nan) if np.ma.isMA(given) else given, name)
-        for given, name in ((observed, "observed"), (sd, "sd"))
+        read_numbers(_unmasked(given), name) for given, name in ((observed, "observed"), (sd, "sd"))
     )
     values = np.atleast_1d(values)
     if sd is None:
@@ -134,6 +133,10 @@ def read_measurements(observed: ArrayLike, sd: ArrayLike) -> Measurements:
     if ahead.all():
         raise ValueError("No output is observed: each has NaN in observed or in sd.")
     return Measurements(np.where(ahead, np.nan, values), np.where(ahead, np.nan, errors))
+
+
+def _unmasked(given: Any) -> Any:
+    return given.astype(float).filled(np.nan) if hasattr(given, "filled") else given
 
 
 def _canonical(*vectors: Vector) -> bytes:

@@ -73,4 +73,4 @@ def _wild(trials: Sequence[Trial], observed: int) -> Mask:
     usual = np.maximum(np.quantile(errors, USUAL, axis=0, method="lower"), FAINT * spread)
     usual[:observed] = usual[:observed].clip(min=1.0)
     limit = np.where(spread > 1e-9 * np.abs(middle), WILD * usual, ABSURD * (1 + np.abs(middle)))
-    return (errors > limit).any(axis=1)
+    return np.count_nonzero(errors > limit, axis=1) > 0

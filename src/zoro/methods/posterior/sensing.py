@@ -13,8 +13,10 @@ dense row the prior learns that small and large are alike, and adds nothing.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zoro.arrays import Matrix, Vector
 from zoro.prior.frame import Frame
@@ -92,7 +94,7 @@ def sense(
         means, variance = mixture.clean(estimates, doubt)
         spread = variance / np.maximum(1 - variance * np.mean(1 / doubt, axis=0), 0.05)
         slopes += DAMPING * (means + spread * (means - estimates) / doubt - slopes)
-    return Sensed(slopes * unit, mixture.density)
+    return Sensed(slopes * unit, mixture.density.astype(np.float64))
 
 
 class _Mixture:
@@ -101,7 +103,7 @@ class _Mixture:
     def __init__(self, frame: Frame, density: Vector) -> None:
         self._neighbours = frame.neighbours.astype(np.float32)
         self._alone = (np.ravel(self._neighbours.sum(axis=1)) == 0)[:, None]
-        self.density = density.astype(np.float32)
+        self.density: NDArray[Any] = density.astype(np.float32)
         self._chance, self._wide = self.density, 0.8 / self.density
         self._narrow = np.full_like(self._wide, 0.25)
 
