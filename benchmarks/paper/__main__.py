@@ -28,6 +28,7 @@ def read_arguments(arguments):
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help=f"any of {', '.join(EXPERIMENTS)} (default: all)")
     add("--quick", action="store_true", help="fewer runs, sizes and settings")
+    add("--tuned", action="store_true", help="skip the tuning where tuned.json has its outcome")
     add("--resume", action="store_true", help="reuse the stored runs, even those of older code")
     add("--redo", metavar="TEXT", help="resume, but repeat the runs with TEXT in their name")
     add("--runs", type=Path, default="build/paper/runs", help="the store (default: %(default)s)")

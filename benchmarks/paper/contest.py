@@ -1,9 +1,11 @@
 """Running a method on a family of problems: tuned on some instances, measured on others."""
 
+import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from benchmarks.scoreboard.problems import Problem
 RADIUS = 1e-7  # The oracles are exact, so any small radius serves.
 OVERSAMPLING = (2, 1, 1.5, 2.5, 3)  # The b₁ of m = b₁ s ln(d/s). zoro's is 2, and the paper's 1.
 RUNS, QUICK_RUNS = 10, 2
+TUNED = json.loads(Path(__file__).with_name("tuned.json").read_text())  # What `tune` has chosen.
 
 
 @dataclass(frozen=True)
@@ -122,11 +125,12 @@ def cost(case, entrant, settings, seed, budget):
 
 
 def measure(options, case, label, entrant, target=None):
-    """Return the runs of an entrant with its best settings."""
+    """Return the runs of an entrant with its best settings, as found now or in `TUNED`."""
+    name = f"{case.name}, {label}"
 
     def outcome():
-        settings = {}
-        if entrant.method:
+        settings = TUNED.get(name, {}) if options.tuned else {}
+        if entrant.method and not settings:
             trial = partial(cost, case, entrant)
             settings = tune(trial, entrant.variants, case.budget, options.quick)
         seeds = range(QUICK_RUNS if options.quick else case.runs)
@@ -134,4 +138,4 @@ def measure(options, case, label, entrant, target=None):
             settings, [run(case, entrant, settings, seed, case.budget, target) for seed in seeds]
         )
 
-    return options.stored(f"{case.name}, {label}", outcome)
+    return options.stored(name, outcome)

@@ -36,6 +36,7 @@ class Options:
     redo: str | None
     model: Path
     photographs: Path
+    tuned: bool = False
 
     def stored(self, name, measure):
         """Return `measure()` and keep it in a file, which `resume` and `redo` read back."""
