@@ -24,6 +24,15 @@ DATED = "date,flow\n2024-03-14 00:00,0\n2024-03-14 12:00,12\n2024-03-15 00:00,24
 TWO_SITES = "site,time,value\nA,1,11\nA,2.5,24\nB,1,101\n"
 
 SWMM = """
+  Node Depth Summary
+  ------------------------------------------------
+                                 Maximum  Time of Max
+                                   Depth   Occurrence
+  Node                 Type         Feet  days hr:min
+  ------------------------------------------------
+  9                    JUNCTION     0.40     0  02:00
+  10                   JUNCTION     4.00     0  02:01
+
   *******************
   Node Time Series Results
   *******************
@@ -121,6 +130,7 @@ def match(tmp_path, monkeypatch, capsys):
         "time,flow\ns,l/s\n0,0\n3,30\n",
         "time,flow\n0,0\n2.4999999999999996,24.999999999999996\n",
         PRINTED + "\n" + PRINTED,
+        "k = 2, n = 3\nt = 0, flow = 0\nsolving\nt = 3, flow = 30\n",
         "time,site,flow\n0,A,0\n3,A,30\n",
     ],
 )
@@ -142,6 +152,9 @@ def test_a_printed_table_is_interpolated_to_the_measured_times(match, printed):
         ("id,time,value\n1,1,11\n2,2.5,24\n", ""),
         ("# time flow\n1 11\n2.5 24\n", ""),
         ("# time,flow\n1,11\n2.5,24\n", ""),
+        ("time   flow\n 1.0   11.0\n 2.5   24.0\n", ""),
+        ("time   flow   volts\n 1.0   11.0    12.1\n 2.0           12.2\n 2.5   24.0\n", "'volts'"),
+        ("station,time,flow\nA,1,11\nA,2.5,24\n", ""),
         ("flow,time\n11,1\n24,2.5\n", ""),
         ("time,variable,value\n1,flow,11\n2.5,flow,24\n", ""),
         ("time,flow,flag\n1,11,A\n2.5,24,e\n", "Ignored the column 'flag'"),
@@ -239,10 +252,10 @@ def test_a_report_of_swmm_has_a_table_for_each_node(match):
     measured = "node,date,depth\n9,1998-01-02 23:30,0.1\n10,1998-01-03 00:30,3.1\n"
     pairs, said = match(measured, SWMM)
     assert pairs == [[0.1, 0.15], [3.1, 3]]
-    assert "'Node 10 Depth feet'" in said
+    assert "'Node 10 Depth (feet)'" in said
     measured = "Date,Time,gauge\n01/02/1998,23:30,14\n01/03/1998,00:30,31\n"
     assert match(measured, SWMM, match=["gauge=Node 10 Inflow"])[0] == [[14, 15], [31, 30]]
-    with pytest.raises(ValueError, match=r"Inflow CFS.*--match 'value=Inflow CFS'"):
+    with pytest.raises(ValueError, match=r"Flooding.*--match 'value=Inflow \(CFS\)'"):
         match("site,date,value\n9,1998-01-03,1\n9,1998-01-03 01:00,1\n", SWMM)
 
 
@@ -298,6 +311,8 @@ def test_dates_that_fit_either_way_round_are_refused_unless_something_tells(matc
         (MEASURED, PRINTED + PRINTED.replace("20", "21"), "twice for 2"),
         (MEASURED, "time,flow_in,flow_out\n0,0,0\n3,1,2\n", "'flow_in', 'flow_out'"),
         (MEASURED, "time,S,I\n0,0,0\n3,1,2\n", "'S', 'I'"),
+        ("t,S,I\n1,1,2\n", ",S,I\n0,0,0\n1,1,2\n2,2,4\n", "'column 1', 'S', and each may be 't'"),
+        ("time flow volts\n1 11 12\n2 12\n3 30 12\n", PRINTED, "line 3: '2 12' does not fit"),
         (MEASURED, "done\n", "no table"),
         (MEASURED, DATED, "--elapsed 'hours since"),
         (MEASURED, {"a": PRINTED, "b": PRINTED.replace("20", "21")}, "'a flow', 'b flow'"),

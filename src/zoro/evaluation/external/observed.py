@@ -22,6 +22,7 @@ from zoro.evaluation.external.series.traces import (
     is_called,
     is_renamed,
 )
+from zoro.evaluation.external.series.words import is_same
 from zoro.evaluation.external.simulated import Names, read_simulated
 from zoro.tables.headings import some
 
@@ -151,7 +152,8 @@ def check_hints(ways: Sequence[Measurements], hints: Hints) -> None:
         )
     keys = list(dict.fromkeys(key.name for each in series for key, _ in each.keys))
     for name in hints.renamed:
-        if name not in keys and not any(is_called(each, name) for each in series):
+        is_key = any(is_same(name, key) for key in keys)
+        if not (is_key or any(is_called(each, name) for each in series)):
             known = [own for each in series for own in (each.quantity, *each.sites)]
             listed = some(list(dict.fromkeys(keys + known)))
             raise ValueError(f"--match names {name!r}, but the observations have {listed}.")

@@ -72,7 +72,8 @@ class Frame:
 
     def name(self, column: int) -> str:
         """Return a column's whole heading, or else its number."""
-        return " ".join(self.headings[column]) or f"column {column + 1}"
+        first, *rest = self.headings[column] or (f"column {column + 1}",)
+        return f"{first} ({' '.join(level.strip('()[]') for level in rest)})" if rest else first
 
     def is_headed(self, column: int, spellings: Collection[str]) -> bool:
         """Return whether some line of a column's heading is one of these."""
@@ -104,7 +105,12 @@ class Frame:
             return False
         if self.is_headed(column, COUNTERS) or self.headings[column] == ("#",):
             return all(map(str.isdecimal, self.columns[column]))
-        unnamed = column == 0 and not self.headings[0] and any(self.headings)
+        return column == 0 and self.has_index
+
+    @cached_property
+    def has_index(self) -> bool:
+        """Whether the first of several columns has whole numbers, and alone has no heading."""
+        unnamed = len(self.headings) > 2 and not self.headings[0] and any(self.headings)
         return unnamed and all(map(str.isdecimal, self.columns[0]))
 
     def group(self, labels: Sequence[int]) -> dict[tuple[str, ...], Indices]:

@@ -55,7 +55,7 @@ class Form(NamedTuple):
 @lru_cache(maxsize=2**12)
 def find_form(shape: str) -> Form | None:
     """Return the form of the lines with this shape, if they may be rows of a table."""
-    if "1" not in shape or _COMMENT.match(shape):
+    if "1" not in shape or " = " in shape or _COMMENT.match(shape):
         return None
     delimiter = _choose_delimiter(shape)
     kinds = "".join(map(kind_of_shape, split(shape, delimiter)))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoro.arrays import Indices, Vector
-from zoro.evaluation.external.series.frames import DATE, Frame
+from zoro.evaluation.external.series.frames import CLOCK, DATE, Frame
 from zoro.evaluation.external.series.keys import Key, likely_orders, read_key
 from zoro.evaluation.external.series.measured import Series
 from zoro.evaluation.external.series.timing import (
@@ -24,7 +24,7 @@ from zoro.evaluation.external.series.timing import (
 from zoro.evaluation.external.series.traces import Choice, Trace, identify
 from zoro.evaluation.external.series.words import words
 from zoro.tables import is_missing
-from zoro.tables.dates import DAY_FIRST, MONTH_FIRST, ONE_WAY, Moments
+from zoro.tables.dates import DAY, DAY_FIRST, MONTH_FIRST, ONE_WAY, Moments
 
 SLIVER = 0.05  # Hours that are taken for minutes, or days for hours, cover less of an output.
 
@@ -153,19 +153,31 @@ def make_link(
         )
         for our, their in product(*orders)
     ]  # fmt: skip
-    link = _settle_dates(links, series, tables, hints.order)
+    knows_units = bool(hints.elapsed.unit or (key.unit and other.unit))
+    try:
+        link = _settle_dates(links, series, tables, hints.order)
+    except ValueError as error:
+        if knows_units or not (key.unit or other.unit):
+            raise
+        lacking = other.name if key.unit else key.name
+        raise ValueError(
+            f"{error}. If {lacking!r} has another unit, give it as --elapsed"
+        ) from None
     if len(ours) > 1 and not hints.order:
         notes.append(f"Read the dates of {series.frame.table.path} {link.measured.order}.")
     if choice.is_guess:
-        notes.append(f"Took {trace.name!r} for {series.name!r}, though their names differ.")
+        whole = " ".join([*series.sites, series.quantity])
+        notes.append(f"Took {trace.name!r} for {whole!r}, though their names differ.")
     if is_guess:
         notes.append(f"Took {other.name!r} for {key.name!r}, though their names differ.")
     if not in_utc and any(each.offsets is not None for each in (first, second)):
         notes.append("Only one side's times have a zone, so all are taken as they are written.")
     if key.kind == other.kind == DATE and are_whole_days(first) and not are_whole_days(second):
         notes.append("A date alone stands for its midnight, and not for the mean of its day.")
+    if key.kind == CLOCK and np.any(np.diff(link.times(series)) < -DAY / 2):
+        notes.append(f"The measured {key.name!r} goes back, as at midnight. No day is added to it.")
     spans = np.ptp(link.times(series)), np.ptp(link.simulated.times(theirs))
-    if 0 < spans[0] < SLIVER * spans[1] and not (hints.elapsed.unit or (key.unit and other.unit)):
+    if 0 < spans[0] < SLIVER * spans[1] and not knows_units:
         notes.append(
             f"The measured {key.name!r} spans {spans[0]:.3g}, and the output's {spans[1]:.3g}. If "
             "their units differ, name them in the headings or with --elapsed."

@@ -15,6 +15,7 @@ from zoro.evaluation.external.series.lines import (
     is_rule,
     is_wordy,
     place_headings,
+    split,
     split_all,
 )
 from zoro.evaluation.external.series.words import is_time
@@ -30,6 +31,8 @@ _CAPTION_TIME = re.compile(
     r"|\b(?P<name>time|t|day|hour)\b *[=:]? *(?P<number>[-+.]?\d[-+.\de]*)(?P<unit> [a-z]+)?",
     re.IGNORECASE,
 )
+_ASSIGNED = r"([^\W\d][\w.()/]*) *= *([-+.]?\d[-+.:\w]*|[-+]?nan|[-+]?inf)[ \t,;]*"
+_ASSIGNMENT, _ASSIGNMENTS = re.compile(_ASSIGNED), re.compile(rf"\s*(?>{_ASSIGNED}){{2,}}")
 
 
 @dataclass
@@ -67,11 +70,12 @@ def find_frames(text: str, source: str) -> list[Frame]:
             frames.append(frame)
             latest[tuple(frame.headings)] = frame
         floor, before = block.end, block.form
-    return _join_snapshots([_without_remarks(frame) for frame in dict.fromkeys(frames)])
+    whole = [_without_remarks(frame) for frame in dict.fromkeys(frames)]
+    return _join_snapshots(whole) + (_find_assignments(lines, source) if "=" in text else [])
 
 
 def _find_blocks(lines: list[str], shapes: list[str]) -> Iterator[_Block]:
-    """Yield the blocks. A row that leaves its site blank gets the one above it, in `lines`."""
+    """Yield the blocks. A row that leaves a column blank is filled, in `lines`."""
     forms = {shape: find_form(shape) for shape in set(shapes)}
     block = None
     for number, shape in enumerate(shapes):
@@ -80,8 +84,8 @@ def _find_blocks(lines: list[str], shapes: list[str]) -> Iterator[_Block]:
             if form == block.form or block.form.fits(form):
                 block.end += 1
                 continue
-            if site := _ditto(lines[number - 1], lines[number], block.form, form):
-                lines[number] = site + lines[number][len(site) :]
+            if filled := _fill(lines[block.start], lines[number - 1], lines[number], block.form):
+                lines[number] = filled
                 block.end += 1
                 continue
         if block is not None:
@@ -91,12 +95,36 @@ def _find_blocks(lines: list[str], shapes: list[str]) -> Iterator[_Block]:
         yield block
 
 
-def _ditto(above: str, line: str, full: Form, form: Form) -> str:
-    """Return the first cell of the line above, if a row lacks one cell and is blank below that."""
-    if not (full.delimiter == SPACES and form.kinds == full.kinds[1:]):
+def _fill(first: str, above: str, line: str, form: Form) -> str:
+    """Return a row of an aligned table with its blanks filled, if its cells show where those are.
+
+    A blank first cell repeats the one above it, as a site does. Any other is a gap.
+    """
+    if form.delimiter != SPACES or "  " not in first.strip() or "\t" in first + line:
         return ""
-    site = re.match(r"\s*\S*", above)
-    return site[0] if site and not line[: site.end() + 1].strip() else ""
+    spans = find_spans([first], len(form.kinds))
+    cells = place_headings(line, spans)
+    if cells is None or all(cells) or any(" " in cell for cell in cells):
+        return ""
+    cells[0] = cells[0] or split(above, SPACES)[0]
+    filled = ""
+    for cell, (_, end) in zip(cells, spans, strict=True):
+        filled += f" {cell or '-'}".rjust(end - len(filled))
+    found = find_form(filled.translate(SHAPE))
+    return filled if found and form.fits(found) else ""
+
+
+def _find_assignments(lines: list[str], source: str) -> list[Frame]:
+    """Return the tables whose rows are like "t = 0.5, flow = 12"."""
+    frames: dict[tuple[str, ...], Frame] = {}
+    for number, line in enumerate(lines, 1):
+        if "=" in line and _ASSIGNMENTS.fullmatch(line):
+            names, cells = zip(*_ASSIGNMENT.findall(line), strict=True)
+            if names not in frames:
+                frames[names] = Frame(Table(source, (), "."), [(name,) for name in names], [], [])
+            frames[names].rows.append(cells)
+            frames[names].lines.append(number)
+    return [frame for frame in frames.values() if len(frame.rows) > 1]
 
 
 def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Frame:
@@ -106,7 +134,7 @@ def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Fra
     rows = split_all(lines[start : block.end], delimiter)
     width = (min if delimiter[0] == " " else max)(map(len, rows))
     form = Form(delimiter, "".join(map(kind_of, rows[-1])).ljust(width, NUMBER)[:width])
-    spans = find_spans(lines[start : block.end][-SAMPLE:], width) if delimiter[0] == " " else []
+    spans = find_spans(lines[start : block.end][:SAMPLE], width) if delimiter[0] == " " else []
     levels, top = _find_header(lines, start, floor, form, spans)
     numbers = list(range(start + 1, block.end + 1))
     if _begins_with_header(rows) and not (levels and is_time(levels[-1][0], False) is False):

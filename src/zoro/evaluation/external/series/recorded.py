@@ -70,8 +70,12 @@ def _aligned(table: Table) -> list[Frame]:
     if not frames:
         return []
     known = {line for frame in frames for line in (*frame.lines, *(s.line for s in frame.strays))}
-    last = max(known)
-    frames[-1].strays += [Row(r.line, (" ".join(r.cells),)) for r in table.rows if r.line > last]
+    first, last = min(known), max(known)
+    for row in (row for row in table.rows if row.line not in known):
+        text = " ".join(row.cells)
+        if row.line > last or (row.line >= first - 1 and kind_of(text.split()[0]) != TEXT):
+            is_caption = any(frame.caption == text for frame in frames) and " " not in text
+            frames[-1].strays += [Row(row.line, (text,))] * (not is_caption)
     for frame in frames:
         frame.strays = [
             s for s in frame.strays if not is_rule(s.cells[0]) and s.cells[0][0] not in "#;"

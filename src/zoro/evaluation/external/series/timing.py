@@ -10,7 +10,7 @@ import numpy as np
 from zoro.arrays import Vector
 from zoro.evaluation.external.series.frames import CLOCK, DATE, NUMBER, Frame
 from zoro.evaluation.external.series.keys import Key, find_keys, find_times, plain_key
-from zoro.evaluation.external.series.words import SECONDS, is_time, stem
+from zoro.evaluation.external.series.words import SECONDS, is_same, is_time, stem
 from zoro.tables.dates import DAY, Moments, read_moments, spell_moment
 from zoro.tables.headings import some
 
@@ -68,13 +68,14 @@ def pair_keys(
         plain_key(frame, c) for c, k in enumerate(frame.kinds) if k == NUMBER and c not in timed
     ]
     for place, key in enumerate(measured):
-        name = renamed.get(key.name, key.name)
+        stated = [new for old, new in renamed.items() if is_same(old, key.name)]
+        name = stated[0] if stated else key.name
         named = [other for other in times + plain if other.name == name] or [
             other for other in times + plain if stem(other.name) == stem(name)
         ]
         if usable := [other for other in named if scales(key, other, elapsed)]:
             return place, usable[0], False
-        if key.name in renamed:
+        if stated:
             raise ValueError(f"gave no column {name!r} that can stand for {key.name!r}")
     for alike in (True, False):
         for place, key in enumerate(measured):
@@ -87,6 +88,8 @@ def pair_keys(
     first = find_keys(frame)[0]
     if times or not scales(measured[0], first, elapsed):
         raise ValueError(_incomparable(measured[0], first))
+    if frame.has_index:  # It may count the rows, or be the time.
+        raise ValueError(_several(measured[0], [plain_key(frame, 0), first]))
     return 0, first, True
 
 

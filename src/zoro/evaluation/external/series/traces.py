@@ -1,17 +1,25 @@
 """The series that a program's tables offer, and which of them a measured series means."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import PurePath
 from typing import NamedTuple
 
 from zoro.evaluation.external.readings import STDOUT
-from zoro.evaluation.external.series.frames import NUMBER, Frame
+from zoro.evaluation.external.series.frames import NUMBER, TEXT, Frame
 from zoro.evaluation.external.series.keys import find_keys, find_times
 from zoro.evaluation.external.series.measured import Series
-from zoro.evaluation.external.series.words import SIMULATED, is_generic, split_unit, stem, words
+from zoro.evaluation.external.series.words import (
+    SIMULATED,
+    is_generic,
+    is_same,
+    split_unit,
+    stem,
+    words,
+)
 from zoro.tables import fold
 from zoro.tables.headings import some
 
@@ -27,6 +35,7 @@ class Trace:
     caption: str
     """The table's caption, if other tables have the same headings."""
     is_timed: bool
+    """Whether its table runs over time, unlike a solver's log or a summary by site."""
 
     @property
     def heading(self) -> str:
@@ -61,21 +70,61 @@ class Choice(NamedTuple):
     is_guess: bool
 
 
-class _Index:
-    """Finds the traces that have all of some terms."""
+class _Wish(NamedTuple):
+    """The names that a series' trace should have, after any `--match`."""
 
-    def __init__(self, traces: Sequence[Trace], terms: Callable[[str], Iterable[str]]) -> None:
-        self._terms, self._places = terms, defaultdict[str, set[int]](set)
-        known = {name: list(terms(name)) for name in {n for trace in traces for n in trace.names}}
+    series: Series
+    sites: list[str]
+    quantity: list[str]
+    """It is empty for a heading such as "value"."""
+    is_stated: bool
+
+    @classmethod
+    def of(cls, series: Series, renamed: Mapping[str, str]) -> "_Wish":
+        def rename(own: str) -> list[str]:
+            return [new for old, new in renamed.items() if is_same(old, own)][:1]
+
+        if series.name not in (series.quantity, *series.sites) and rename(series.name):
+            return cls(series, [], rename(series.name), True)
+        unnamed = is_generic(series.quantity) or not any(series.frame.headings)
+        sites = [name for site in series.sites for name in rename(site) or [site]]
+        quantity = rename(series.quantity) or [series.quantity] * (not unnamed)
+        return cls(series, sites, quantity, is_renamed(series, renamed))
+
+    @property
+    def name(self) -> str:
+        return self.series.name
+
+    @property
+    def names(self) -> list[str]:
+        return self.sites + self.quantity
+
+
+class _Finder:
+    """Finds the traces that have some names: as written, by their stems, or word by word."""
+
+    def __init__(self, traces: Sequence[Trace]) -> None:
+        self.traces, self._places = traces, defaultdict[tuple[str, str], set[int]](set)
+        terms = {
+            name: [("name", name), ("stem", "".join(stem(name)))]
+            + [("word", word) for word in words(name)]
+            for name in {name for trace in traces for name in trace.names}
+        }
         for place, trace in enumerate(traces):
-            for name in trace.names:
-                for term in known[name]:
-                    self._places[term].add(place)
-        self._traces = traces
+            for term in (term for name in trace.names for term in terms[name]):
+                self._places[term].add(place)
 
-    def find(self, terms: Iterable[str]) -> list[Trace]:
-        sets = sorted((self._places[term] for term in terms), key=len)
-        return [self._traces[place] for place in sorted(set.intersection(*sets))] if sets else []
+    def find(self, names: Sequence[str], by_word: bool, taken: Collection[Trace]) -> list[Trace]:
+        ways = [
+            [("name", name) for name in names],
+            [("stem", "".join(stem(name))) for name in names],
+            [("word", word) for name in names for word in stem(name) if by_word],
+        ]
+        for terms in filter(None, ways):
+            if places := set.intersection(*sorted((self._places[t] for t in terms), key=len)):
+                found = (self.traces[place] for place in sorted(places))
+                return _narrow([trace for trace in found if trace not in taken])
+        return []
 
 
 def find_traces(frames: Sequence[Frame]) -> list[Trace]:
@@ -85,10 +134,14 @@ def find_traces(frames: Sequence[Frame]) -> list[Trace]:
         if not (keys := find_keys(frame)):
             continue
         labels = frame.find_labels(keys[0].columns)
-        used = {*labels, *(column for key in keys for column in key.columns)}
-        caption, is_timed = frame.caption * (alike[identify(frame)] > 1), bool(find_times(frame))
+        is_timed = bool(find_times(frame))
+        timing = keys if is_timed or not frame.has_index else []
+        used = {*labels, *(column for key in timing for column in key.columns)}
+        caption = frame.caption * (alike[identify(frame)] > 1)
+        by_site = frame.kinds[0] == TEXT or 0 in labels
+        is_summary = by_site and len({*frame.columns[0]}) == len(frame.rows)
         traces += [
-            Trace(frame, column, labels, sites, caption, is_timed)
+            Trace(frame, column, labels, sites, caption, is_timed and not is_summary)
             for sites in frame.group(labels)
             for column, kind in enumerate(frame.kinds)
             if kind == NUMBER and column not in used and not frame.is_counter(column)
@@ -106,53 +159,29 @@ def choose_traces(
 ) -> dict[str, Choice]:
     """Return the trace for each name of a series that has one.
 
-    Names are compared as written; then without case, punctuation and units; then word by word.
-    Only then is a guess made, among the traces that are left.
+    Tables over time are searched first. Any guess is made last, among the traces that are left.
 
     Raises:
         ValueError: If several traces fit a series. The message follows "the program".
     """
-    wanted = {each.name: _wanted(each, renamed) for each in series}
+    wishes = list({each.name: _Wish.of(each, renamed) for each in series}.values())
+    timed = [trace for trace in traces if trace.is_timed]
+    finders = [_Finder(part) for part in (timed, [t for t in traces if not t.is_timed]) if part]
     chosen: dict[str, Choice] = {}
-    indices = [(_Index(traces, offered), asked) for offered, asked in _COMPARISONS]
-
-    def find(names: Sequence[str], depth: int = len(indices)) -> list[Trace]:
-        found = (index.find(t for n in names for t in asked(n)) for index, asked in indices[:depth])
-        return _narrow(next(filter(None, found), []))
-
-    for depth in (len(indices) - 1, len(indices)):
+    for finder, by_word in product(finders, (False, True)):
         taken = {choice.trace for choice in chosen.values()}
-        for each in series:
-            found = [] if each.name in chosen else find(wanted[each.name], depth)
-            if not is_renamed(each, renamed):
-                found = [trace for trace in found if trace not in taken]
+        for wish in (wish for wish in wishes if wish.name not in chosen):
+            found = finder.find(wish.names, by_word, () if wish.is_stated else taken)
             if len(found) > 1:
-                raise ValueError(_several(each, found))
+                raise ValueError(_several(wish.series, found))
             if found:
-                chosen[each.name] = Choice(found[0], False)
-    left = {each.name: each for each in series if each.name not in chosen}
-    taken = {choice.trace for choice in chosen.values()}
-    free = [t for t in [t for t in traces if t.is_timed] or traces if t not in taken]
-    guesses = {
-        name: _guess(each, series, free, lambda names: [t for t in find(names) if t not in taken])
-        for name, each in left.items()
-        if not is_renamed(each, renamed)
-    }
-    claims = Counter(found[0] for found in guesses.values() if len(found) == 1)
-    for name, found in guesses.items():
-        if len(found) == 1 and claims[found[0]] == 1:
-            chosen[name] = Choice(found[0], is_guess=bool(wanted[name]))
-        elif len(found) > 1 and not chosen and len(left) == 1:
-            raise ValueError(_several(left[name], found))
-    unnamed = not any(any(trace.frame.headings) for trace in free)
-    if not chosen and unnamed and len(guesses) == len(left) == len(free):
-        return {name: Choice(trace, True) for name, trace in zip(left, free, strict=True)}
-    return chosen
+                chosen[wish.name] = Choice(found[0], False)
+    return chosen | _guess_all(wishes, finders[0], chosen) if finders else chosen
 
 
 def is_called(series: Series, name: str) -> bool:
     """Return whether an option means this series: by its name, its site or its column."""
-    return any(_is_same(name, own) for own in (series.name, series.quantity, *series.sites))
+    return any(is_same(name, own) for own in (series.name, series.quantity, *series.sites))
 
 
 def is_renamed(series: Series, renamed: Mapping[str, str]) -> bool:
@@ -160,35 +189,8 @@ def is_renamed(series: Series, renamed: Mapping[str, str]) -> bool:
     return any(is_called(series, name) for name in renamed)
 
 
-def _is_same(given: str, own: str) -> bool:
-    return given in (own, split_unit(own)[0]) or (len(own) > 1 and given.lower() == own.lower())
-
-
-def _wanted(series: Series, renamed: Mapping[str, str]) -> list[str]:
-    """Return the names that a series' trace must have. A heading such as "value" is none."""
-
-    def rename(own: str, otherwise: str) -> str:
-        return next((new for old, new in renamed.items() if _is_same(old, own)), otherwise)
-
-    names = [rename(site, site) for site in series.sites]
-    unnamed = is_generic(series.quantity) or not any(series.frame.headings)
-    names.append(rename(series.quantity, "" if unnamed else series.quantity))
-    if len(names) > 1 and series.name not in series.sites and (whole := rename(series.name, "")):
-        return [whole]
-    return list(filter(None, names))
-
-
-_COMPARISONS: list[tuple[Callable[[str], list[str]], Callable[[str], list[str]]]] = [
-    (lambda name: [name], lambda name: [name]),
-    (lambda name: ["".join(stem(name))], lambda name: ["".join(stem(name))]),
-    (words, stem),
-]
-"""The terms that a trace's name offers, and those that a series' name asks for."""
-
-
 def _narrow(found: list[Trace]) -> list[Trace]:
-    """Prefer tables with a time, and columns that are called simulated. A copy is no rival."""
-    found = [trace for trace in found if trace.is_timed] or found
+    """Prefer a column that is called simulated. A copy of a table is no rival."""
     one_quantity = len({"".join(stem(trace.heading)) for trace in found}) == 1
     for word in SIMULATED:
         named = [trace for trace in found if word in words(trace.heading)]
@@ -201,26 +203,53 @@ def _narrow(found: list[Trace]) -> list[Trace]:
     return found
 
 
-def _guess(
-    series: Series,
-    every: Sequence[Series],
-    free: list[Trace],
-    find: Callable[[Sequence[str]], list[Trace]],
-) -> list[Trace]:
+def _guess_all(
+    wishes: Sequence[_Wish], finder: _Finder, chosen: Mapping[str, Choice]
+) -> dict[str, Choice]:
+    """Guess for the series that are left. Columns without headings go by their order."""
+    left = [wish for wish in wishes if wish.name not in chosen]
+    taken = {choice.trace for choice in chosen.values()}
+    guesses = [_guess(wish, wishes, finder, taken) for wish in left]
+    if len(wishes) == len(left) == 1 and len(guesses[0]) > 1:
+        raise ValueError(_several(left[0].series, guesses[0]))
+    claims = Counter(found[0] for found in guesses if len(found) == 1)
+    sure = {
+        wish.name: Choice(found[0], is_guess=not _is_plain(wish, found[0]))
+        for wish, found in zip(left, guesses, strict=True)
+        if len(found) == 1 and claims[found[0]] == 1
+    }
+    unnamed = not any(any(trace.frame.headings) for trace in finder.traces)
+    unsaid = not (chosen or sure or any(wish.is_stated for wish in wishes))
+    if unnamed and unsaid and len(wishes) == len(finder.traces):
+        return {w.name: Choice(t, True) for w, t in zip(wishes, finder.traces, strict=True)}
+    return sure
+
+
+def _guess(wish: _Wish, wishes: Sequence[_Wish], finder: _Finder, taken: set[Trace]) -> list[Trace]:
     """Return the traces that a series may mean, though none has all its names.
 
     Such a trace has a part of its name, as "flow" is of "flow_cfs"; or its site, where nothing
     else is measured; or its quantity, if there is no other site. Or it is the only series.
+    What `--match` states is never given up.
     """
-    own = set(words(" ".join([*series.sites, series.quantity])))
+    free = [] if wish.is_stated else [trace for trace in finder.traces if trace not in taken]
+    own = set(words(" ".join(wish.names)))
     if found := [trace for trace in free if set(stem(trace.name)) <= own]:
         return _narrow(found)
-    quantities = {each.quantity for each in every if each.sites == series.sites}
-    if len(quantities) == 1 and (found := find(series.sites)):
+    is_alone = sum(other.sites == wish.sites for other in wishes) == 1
+    if is_alone and free and (found := finder.find(wish.sites, True, taken)):
         return found
-    if any(each.sites != series.sites for each in every):
+    if wish.sites != [*wish.series.sites] or any(other.sites != wish.sites for other in wishes):
         return []
-    return find([series.quantity]) or (_narrow(free) if len(quantities) == 1 else [])
+    return finder.find(wish.quantity, True, taken) or (_narrow(free) if is_alone else [])
+
+
+def _is_plain(wish: _Wish, trace: Trace) -> bool:
+    """Return whether a trace has no site, and all else that a series is called by."""
+    same = all(stem(name) == stem(trace.heading) for name in wish.quantity)
+    if not wish.sites:
+        return same and not (trace.sites or trace.caption)
+    return same and bool(wish.quantity) and not (trace.sites or trace.frame.caption)
 
 
 def _several(series: Series, found: list[Trace]) -> str:

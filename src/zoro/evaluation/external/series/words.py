@@ -80,13 +80,18 @@ def split_unit(heading: str) -> tuple[str, str]:
     return (heading[: match.start()], match[match.lastindex or 0]) if match else (heading, "")
 
 
+def is_same(given: str, own: str) -> bool:
+    """Return whether an option gives this name. It may omit the unit, and the case of a word."""
+    return given in (own, split_unit(own)[0]) or (len(own) > 1 and given.lower() == own.lower())
+
+
 def is_time(heading: str, leading: bool) -> bool:
     """Return whether a heading names the time. T, h and min do so only if they are `leading`."""
     first, *rest = [word for word in words(heading) if word not in _QUALIFIERS] or [""]
     if first in _TIME or first in _PERIODS:
         return rest[:1] != ["step"]
     brief = first == "t" and all(word in SECONDS for word in rest)
-    return (brief and (leading or heading[0] == "t")) or (leading and not rest and first in SECONDS)
+    return (brief and (leading or heading[0] == "t")) or (leading and heading in SECONDS)
 
 
 def time_unit(heading: str) -> float | None:
