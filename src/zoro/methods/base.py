@@ -103,6 +103,12 @@ class Task:
     unasked: Callable[[], Evaluated | None] = lambda: None
     """Hands over, once each, the values that no probe has brought: a warm start's, or late ones."""
     constraints: Constraints | None = None
+
+    @property
+    def row0(self) -> Vector:
+        """The value at `x0`, and then the outputs."""
+        return np.append(self.value0, [] if self.outputs0 is None else self.outputs0)
+
     sparsity: sparse.csr_array | None = None
     """The user's word on which residuals (rows) may depend on which free variables, as booleans."""
 
@@ -115,7 +121,7 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
-    revision: ClassVar[int] = 1
+    revision: ClassVar[int] = 2
     """Raised whenever the same values would lead to other probes."""
     reads_outputs: ClassVar[bool] = False
     checks_itself: ClassVar[bool] = False

@@ -27,13 +27,27 @@ def relay(asking: Asking[T], ask: Callable[[Probes], Asking[Vector]]) -> Asking[
 
 
 def retrying(probes: Probes) -> Asking[Vector]:
-    """Return the values of some probes, asking again for those that fail."""
+    """Return the values or the rows of some probes, asking again for those that fail."""
     values = (yield probes) if probes.count else np.empty(0)
-    hopeless = values.size >= HOPELESS and np.isnan(values).all()
+    hopeless = len(values) >= HOPELESS and np.isnan(values).all()
     for _ in range(0 if hopeless else RETRIES):
-        if (failed := np.flatnonzero(np.isnan(values))).size:
+        if (failed := np.flatnonzero(np.isnan(leading(values)))).size:
             values[failed] = yield some(probes, failed)
     return values
+
+
+def leading(answers: Vector) -> Vector:
+    """Return the values of a batch, whether they came alone or at the head of rows."""
+    return answers if answers.ndim == 1 else answers[:, 0]
+
+
+def on_values(asking: Asking[T]) -> Asking[T]:
+    """Run a computation that wants values where the answers are rows."""
+
+    def ask(probes: Probes) -> Asking[Vector]:
+        return leading((yield probes)).copy()
+
+    return relay(asking, ask)
 
 
 def some(probes: Probes, positions: Indices) -> Probes:
@@ -42,6 +56,6 @@ def some(probes: Probes, positions: Indices) -> Probes:
 
 
 def repeats(x: Vector, count: int) -> Asking[Vector]:
-    """Return new values at x, without those that fail."""
+    """Return new values or rows at x, without those that fail."""
     values = yield Probes(count, lambda _: x.copy())
-    return values[~np.isnan(values)]
+    return values[~np.isnan(leading(values))]

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.methods.measure.support import answer, base_of
-from zoro.methods.measure.penalties import PenaltyFilter
 from zoro.methods.measure.polls import Poll, Window, run_polls
 from zoro.methods.measure.scale import measure_noise_and_scale
+from zoro.methods.oracle.penalties import PenaltyFilter
 
 
 def corrected(fun, x0):

@@ -10,7 +10,6 @@ class Constrained(Method):
 
     name = "constrained"
     reads_outputs = True
-    checks_itself = True
 
     def search(self, task: Task) -> Asking[Stop]:
         from zoro.methods.constrained.sqp import search

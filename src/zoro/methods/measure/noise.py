@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Mask, Vector
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import EPSILON, BasePoint, LineFit, RandomLine
 from zoro.methods.relay import repeats, retrying
@@ -28,6 +28,7 @@ FINEST = 1e-18  # Of the scale: below any unit that is in use.
 WIDEST = 1e13  # Of a scale that is a guess: beyond any unit that is in use.
 ENOUGH = 7  # Values that give the noise to within about a third.
 SAME = 3.0  # Two such readings of one noise are within this ratio.
+DOUBT = 10.0  # A reading that is not within this ratio of an estimate does not bear it out.
 ROUGH = 1e-5  # On a line of the usual length, a smooth f leaves less than this share unexplained.
 REAL = 1e3  # An error within this factor of double precision's is only arithmetic.
 BOUND = math.sqrt(3)  # Standard deviations in the bound of uniform noise.
@@ -107,11 +108,27 @@ def measure_noise(
     return NoiseReading(noise, base.value, level, first, line)
 
 
+def confirm_ripple(base: BasePoint, sigma: float) -> Asking[Noise | None]:
+    """Return a noise of about the size that wider probes have suggested, if a line waves so."""
+    line = RandomLine(base)
+    for length in (LENGTH / 10, LENGTH, 10 * LENGTH):
+        fit = yield from line.fit(length, ENOUGH, from_x=False)
+        if fit.misfit > DOUBT * sigma:
+            break
+        if fit.misfit > sigma / DOUBT and fit.inflections > 1:
+            return Noise(fit.misfit, real=True, length=length)
+    return None
+
+
+def is_tame(values: Vector) -> Mask:
+    """Return which of some repeats are not wild."""
+    distances = np.abs(values - np.median(values))
+    return distances <= OUTLIER * (float(np.median(distances)) or float(np.mean(distances)))
+
+
 def robust_mean(values: Vector) -> tuple[float, float]:
     """Return the mean and the standard deviation of some repeats, without the wild ones."""
-    distances = np.abs(values - np.median(values))
-    typical = float(np.median(distances)) or float(np.mean(distances))
-    kept = values[distances <= OUTLIER * typical]
+    kept = values[is_tame(values)]
     mean = float(kept.mean())
     return mean, math.hypot(*(kept - mean)) / math.sqrt(max(kept.size - 1, 1))
 

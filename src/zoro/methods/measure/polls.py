@@ -13,7 +13,7 @@ from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import BasePoint
 from zoro.methods.measure.noise import FINEST
-from zoro.methods.relay import retrying, some
+from zoro.methods.relay import leading, retrying, some
 from zoro.sensing.probes import Probes
 
 ROUNDS = 14  # Enough to cross 24 decades and then to close in.
@@ -51,8 +51,11 @@ class Poll:
     """The steps ahead and behind that the bounds allowed, the second one negative."""
     changes: Vector = field(default_factory=lambda: np.full(2, np.nan))
     """Of f at those steps. NaN where there was no room or the query failed."""
+    answers: dict[int, Vector] = field(default_factory=dict)
+    """What came back from each side that worked: a value, or a row that begins with it."""
     lowest: tuple[float, float] = (0.0, 0.0)
     """The lowest change that was seen at any step, and that step."""
+    lowest_answer: Vector = field(default_factory=lambda: np.empty(0))
     weak: float = 0.0
     strong: float = math.inf
     """The longest step that was too weak, and the shortest that was too strong."""
@@ -82,6 +85,14 @@ class Poll:
             return float(slopes.sum()), 0.0
         bend = float((slopes[0] - slopes[1]) / (at[0] - at[1]))
         return float(slopes[0] - bend * at[0]), bend
+
+    def slopes(self, centre: Vector) -> Vector:
+        """Return the linear term of each entry's change at `step`, given the row at the centre."""
+        at = self.reaches / self.step
+        secants = [(row - centre) / at[side] for side, row in self.answers.items()]
+        if len(secants) < 2:
+            return secants[0]
+        return (at[0] * secants[1] - at[1] * secants[0]) / (at[0] - at[1])
 
     def point(self, base: BasePoint, step: float) -> Vector:
         """Return x moved by a step, within the bounds."""
@@ -115,18 +126,23 @@ def measure(base: BasePoint, polls: list[Poll], doubtful: float = math.inf) -> A
     A change beyond `doubtful` is measured again, and the smaller one is believed.
     """
     for poll in polls:
-        poll.reaches, poll.changes = _reaches(base, poll), np.full(2, np.nan)
+        poll.reaches, poll.changes, poll.answers = _reaches(base, poll), np.full(2, np.nan), {}
     sides = [(poll, side) for poll in polls for side in (0, 1) if poll.reaches[side]]
     steps = [poll.reaches[side] for poll, side in sides]
     probes = Probes(len(sides), lambda i: sides[i][0].point(base, steps[i]))
-    changes = (yield from retrying(probes)) - base.value
-    large = np.flatnonzero(np.abs(changes) > doubtful)
-    again = (yield from retrying(some(probes, large))) - base.value
-    changes[large] = np.where(np.abs(again) < np.abs(changes[large]), again, changes[large])
-    for (poll, side), step, change in zip(sides, steps, changes, strict=True):
+    answers = yield from retrying(probes)
+    changes = leading(answers) - base.value
+    if (large := np.flatnonzero(np.abs(changes) > doubtful)).size:
+        again = yield from retrying(some(probes, large))
+        calmer = np.abs(leading(again) - base.value) < np.abs(changes[large])
+        answers[large[calmer]] = again[calmer]
+        changes = leading(answers) - base.value
+    for (poll, side), step, change, answer in zip(sides, steps, changes, answers, strict=True):
         poll.changes[side] = change
+        if not np.isnan(change):
+            poll.answers[side] = answer
         if change < poll.lowest[0]:
-            poll.lowest = float(change), float(step)
+            poll.lowest, poll.lowest_answer = (float(change), float(step)), answer
 
 
 def _room(base: BasePoint, poll: Poll) -> Vector:

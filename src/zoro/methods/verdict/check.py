@@ -6,33 +6,34 @@ polls must also rule out the obstacles at which a descent ends without arriving.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from zoro.arrays import Indices, Vector
+from zoro.arrays import Indices
 from zoro.methods.base import Asking, Status, Stop
-from zoro.methods.measure.line import BasePoint
-from zoro.methods.measure.noise import WIDEST, Noise, robust_mean
+from zoro.methods.measure.noise import WIDEST
 from zoro.methods.measure.polls import Poll, Window, run_polls
-from zoro.methods.relay import repeats, retrying
+from zoro.methods.merit import ExactPenalty, Squares
+from zoro.methods.relay import on_values
 from zoro.methods.verdict import directions, obstacles
-from zoro.sensing.probes import at_points
+from zoro.methods.verdict.claim import Better, Claim, Trial
+from zoro.methods.verdict.directions import IDLE
+from zoro.methods.verdict.lower import LowerPoints
+from zoro.methods.verdict.models import GaussNewtonModel, LinearModel, ProjectionModel
+from zoro.methods.verdict.squares import FIT_WORTH
 from zoro.space import Space
 
 WORTH = 1e-7  # Of the objective's size: a thousand times the gain at which `auto` stops.
 GENTLE = 1e-3  # Of that size: the largest effect of a poll, at which f is still a parabola.
-VANISHING = 1e-22  # See `_is_worthwhile`.
+VANISHING = 1e-20  # See `_is_worthwhile`.
 ZERO = 1e-14  # Of the descent: an objective that has come this near to zero has arrived there.
-IDLE = 100.0  # Scales within which an idle variable must show no effect.
-LONGER = 4.0  # The ratio between the steps of the line search,
-LENGTHS = 24  # of which so many reach from a poll's step to any scale.
 TINY = 1e-140  # Stands in for the noise of an f that is exactly zero.
 HIDING = 1e-11  # Noise of this share of the gain hides a unit of 1e12 at a step of `IDLE`.
 SAMPLE = 64  # Variables that are polled singly if those that seemed idle are not.
 TRIAL = 8  # If so many fail on both sides, the others are spared.
-CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
+SUNK = 2.0  # A logarithm that needs a longer step than this to have an effect may have sunk.
+EXCUSED = 1e-5  # Of the objective's size: more than the tolerance on any constraint is worth.
 
 ROUNDED = (
     "Reached the noise floor: further gains are smaller than the rounding or roughness of the "
@@ -54,41 +55,25 @@ STEPS = (
     "Stalled: the objective moves in steps in {}, so its slope says nothing of what lies beyond "
     "them. Make it continuous, or run once for each value."
 )
-
-
-@dataclass(frozen=True)
-class Claim:
-    """A point at which a method has stopped, and what the run has shown so far."""
-
-    base: BasePoint
-    total: float
-    """f + r there: the value to beat."""
-    noise: Noise
-    gain: float
-    """How far f + r has fallen since the run began."""
-    active: Indices
-    earlier: list[Vector]
-    """Points that the run has come through."""
-    most_axes: int
-    tol: float | None
-
-
-@dataclass(frozen=True)
-class Better:
-    """A clearly lower point, and the space that the polls have shown around it."""
-
-    x: Vector
-    value: float
-    space: Space
+PLATEAU = (
+    "Stalled on a plateau, where no parameter has an effect on the residuals. "
+    "Start from another x0, or set bounds."
+)
+UNEARNED = (
+    "Stalled: x passes the limits of its constraints by more than their noise explains. "
+    "Run again from x, or set x_scale."
+)
 
 
 class FinalCheck:
-    """Tests one claim."""
+    """Tests one claim. Each answer that it is sent is as in a `Trial`."""
 
     def __init__(self, claim: Claim) -> None:
         self._claim, self._base, noise = claim, claim.base, claim.noise
-        self._total = claim.total
-        size, sigma = min(abs(self._total), claim.gain), max(noise.sigma, TINY)
+        size, sigma = min(abs(claim.total), claim.gain), max(noise.sigma, TINY)
+        share = WORTH
+        if isinstance(claim.merit, Squares):  # No constant can have been added to it.
+            size, share = claim.total, max(FIT_WORTH, claim.tol)
         # Real noise is given only the margin that it needs. Double precision's comes cheap.
         low, high, least = (10, 50, 2) if noise.real else (1e3, 1e8, 100)
         self._window = Window(
@@ -97,20 +82,28 @@ class FinalCheck:
             3 * sigma,
             noise.random,
         )
-        self._worth = max(WORTH * size, least * sigma, (claim.tol or 0.0) * claim.gain)
+        self._forgone = least * sigma + claim.merit.error(sigma)
+        self._worth = max(share * size, self._forgone)
+        self._descent = claim.gain
 
     def run(self) -> Asking[Stop | Better]:
         """Return the verdict, or a better point from which to go on."""
-        base, (axes, mixtures, ways) = self._base, (yield from self._poll())
-        polls = axes + mixtures + ways
+        claim, (axes, mixtures, ways) = self._claim, (yield from self._poll())
         space, held = yield from self._within_edges(axes)
         clear = [poll for poll in axes + mixtures if poll.effect >= self._window.low]
-        path = directions.descent_path(base, space, clear, self._window)
-        if found := (yield from self._lower_point(path, polls)):
-            size = max(min(abs(self._total), self._claim.gain), WORTH * self._claim.gain)
-            change = max(self._total - self._merit(*found), size)
-            return Better(*found, directions.natural_scale(space, clear, change))
-        return (yield from self._obstacle(axes, mixtures, held)) or self._arrival(polls)
+        # A bad start makes any later gain look small, so it counts only as far as x bears it out.
+        self._descent = min(claim.gain, directions.local_size(self._base, clear)) * claim.near_zero
+        self._worth = max(self._worth, claim.tol * self._descent)
+        model = self._linearize(space, axes + mixtures)
+        lower = LowerPoints(self._claim, self._window, self._worth)
+        if found := (
+            yield from self._lower_point(lower, model, space, clear, axes + mixtures + ways)
+        ):
+            size = max(min(abs(claim.total), claim.gain), WORTH * self._descent)
+            space = directions.natural_scale(space, clear, max(lower.gain(found), size))
+            return Better(found.x, found.row, claim.total - lower.gain(found), space)
+        obstacle = yield from self._obstacle(axes, mixtures, held)
+        return obstacle or self._arrival(axes + mixtures + ways)
 
     def _poll(self) -> Asking[tuple[list[Poll], list[Poll], list[Poll]]]:
         """Poll along single axes, along mixtures of the rest, and along the way that led here."""
@@ -166,98 +159,113 @@ class FinalCheck:
             return space, []
         limits, held = [np.array(space.upper), np.array(space.lower)], []
         for poll, side in failing:
-            edge = yield from obstacles.find_edge(base, poll, side)
+            edge = yield from on_values(obstacles.find_edge(base, poll, side))
             limits[side][poll.indices] = poll.point(base, edge)[poll.indices]
             if abs(edge) < poll.step / 20 and not poll.changes[1 - side] < self._window.noise:
                 held.append((poll, side))
         upper, lower = np.where(limits[0] > limits[1], limits, [space.upper, space.lower])
         return space.narrowed(lower, upper), held
 
-    def _lower_point(
-        self, path: Callable[[float], Vector], polls: list[Poll]
-    ) -> Asking[tuple[Vector, float] | None]:
-        """Return the best of a line search and the polls, if it is lower by enough to go on."""
-        base, space = self._base, self._base.space
-        found = yield from self._search(path)
-        for poll in sorted(polls, key=lambda poll: poll.lowest)[:2]:
-            change, step = poll.lowest
-            if change < -self._window.noise and not space.regularized:
-                found.append((poll.point(base, step), base.value + change))
-        if self._claim.noise.random:  # One wild value must not rule out Newton's step, or x0.
-            unsure = self._claim.earlier[: self._claim.gain < self._window.low]
-            found += [(x, -math.inf) for x in [path(1.0), *unsure]]
-        for x, value in sorted(found, key=lambda pair: self._merit(*pair))[:3]:
-            if self._claim.noise.random and self._is_worthwhile(x, value):
-                values = yield from repeats(x, CONFIRMATIONS)
-                value = robust_mean(values)[0] if values.size else math.inf
-            if self._is_worthwhile(x, value):
-                return x, value
+    def _linearize(self, space: Space, polls: list[Poll]) -> LinearModel | None:
+        """Return the model of the rows that the polls give, if there are any but the value."""
+        claim, centre = self._claim, Trial(self._base.x, self._claim.answer)
+        polls = [poll for poll in polls if poll.effect > self._window.noise]
+        if polls and isinstance(claim.merit, Squares):
+            return GaussNewtonModel(space, centre, polls)
+        if polls and isinstance(claim.merit, ExactPenalty):
+            model = ProjectionModel(space, centre, polls, claim.merit, self._window)
+            self._claim = replace(claim, merit=claim.merit.priced(model.slopes))
+            changes = np.abs(model.slopes) @ [1 / poll.step for poll in polls]
+            self._worth = max(self._worth, 2 * claim.merit.spare(changes))
+            return model
         return None
 
-    def _search(self, path: Callable[[float], Vector]) -> Asking[list[tuple[Vector, float]]]:
-        """Lengthen the step until f + r rises, or if it does so at once, shorten it."""
-        best, found = self._total, list[tuple[Vector, float]]()
-        for ratio, tries in ((LONGER, LENGTHS), (1 / LONGER, 2)):
-            for length in ratio ** (np.arange(tries) + (ratio < 1)):
-                x = path(length)
-                if np.array_equal(x, found[-1][0] if found else self._base.x):
-                    break
-                (value,) = yield from retrying(at_points([x]))
-                if self._merit(x, value) < best + self._window.noise * self._claim.noise.real:
-                    found = [*found[-2:], (x, float(value))]
-                    best = min(best, self._merit(x, value))
-                elif ratio > 1:
-                    break
-                if ratio > 1 and not np.abs((x - self._base.x) / self._base.space.scale).max() < (
-                    WIDEST if best < self._total - self._worth else IDLE
-                ):
-                    break
-            if best < self._total - self._worth:
-                break
-        return found
+    def _lower_point(
+        self,
+        lower: LowerPoints,
+        model: LinearModel | None,
+        space: Space,
+        clear: list[Poll],
+        polls: list[Poll],
+    ) -> Asking[Trial | None]:
+        """Return the best of the line searches and the polls, if it is lower by enough to go on."""
+        claim, constrained = self._claim, isinstance(model, ProjectionModel)
+        path = directions.descent_path(self._base, space, clear, self._window)
+        # One wild value must not rule out x0, or Newton's step.
+        unseen = claim.earlier[:1] if claim.gain < self._window.low else []
+        if not constrained:
+            yield from lower.along_path(path)
+            unseen = [path(1.0), *unseen]
+        if model is not None:
+            yield from lower.along_model(model)
+        if not space.regularized:
+            yield from lower.among_polls(polls, model if constrained else None)
+        for index in self._sunk(polls):
+            yield from lower.above_logarithm(index)
 
-    def _merit(self, x: Vector, value: float) -> float:
-        return value + self._base.space.penalty(x)
+        def counts(trial: Trial) -> bool:
+            return self._is_worthwhile(lower.gain(trial), lower.distance(trial.x))
 
-    def _is_worthwhile(self, x: Vector, value: float) -> bool:
+        return (yield from lower.best(counts, unseen))
+
+    def _sunk(self, polls: list[Poll]) -> list[int]:
+        """Return the polled variables on a log scale that have next to no slope."""
+        if (log := self._base.space.log) is None:
+            return []
+        return [
+            int(poll.indices[0])
+            for poll in polls
+            if not isinstance(poll.indices, slice)
+            and log[poll.indices[0]]
+            and poll.step * poll.weights[0] > SUNK
+        ]
+
+    def _is_worthwhile(self, gain: float, distance: float) -> bool:
         """Return whether a point is lower by enough to go on.
 
         Where f tends to zero, every gain is large beside f. So a gain also has to be something
-        beside the whole descent, or to take a move that is something beside the scale.
+        beside the descent, or to take a move that is something beside the scale.
         """
-        gain = self._total - self._merit(x, value)
-        move = float(np.max(np.abs(x - self._base.x) / self._base.space.scale))
-        descent = self._claim.gain
         return gain > self._worth and (
-            gain > WORTH * descent or gain * move * move > VANISHING * descent
+            gain > WORTH * self._descent or gain * distance * distance > VANISHING * self._descent
         )
 
     def _obstacle(
         self, axes: list[Poll], mixtures: list[Poll], held: list[tuple[Poll, int]]
     ) -> Asking[Stop | None]:
         """Return the reason why finding nothing lower proves nothing, if there is one."""
-        base = self._base
+        base, claim = self._base, self._claim
+        if isinstance(claim.merit, ExactPenalty) and self._is_unearned(claim.merit):
+            return Stop(Status.STALLED, UNEARNED)
         if failed := [
             poll for poll in axes + mixtures if math.isnan(poll.effect) and not poll.weak
         ]:
             return Stop(Status.FAILED, FAILS.format(self._names(failed)))
-        if abs(self._total) < ZERO * self._claim.gain:  # What is left is the rounding inside f.
+        if abs(self._claim.total) < ZERO * self._descent:  # What is left is the rounding inside f.
             return None
-        if (yield from obstacles.is_oblique(base, held)):
+        if (yield from on_values(obstacles.is_oblique(base, held))):
             return Stop(Status.STALLED, EDGE.format(self._names([poll for poll, _ in held])))
         stepped = [poll for poll in axes + mixtures if poll.jumps]
         if stepped and not self._claim.noise.random:  # A wild value looks like a jump.
             return Stop(Status.STALLED, STEPS.format(self._names(stepped)))
-        kinks = yield from obstacles.find_kinks(base, axes, self._claim.noise.sigma)
-        if (yield from obstacles.is_ridge(base, kinks)):
+        kinks = yield from on_values(obstacles.find_kinks(base, axes, self._claim.noise.sigma))
+        if (yield from on_values(obstacles.is_ridge(base, kinks))):
             return Stop(Status.STALLED, RIDGE.format(self._names(kinks)))
         return None
 
+    def _is_unearned(self, merit: ExactPenalty) -> bool:
+        """Return whether x owes more to violations than any noise or tolerance could excuse."""
+        size = max(merit.size, abs(self._claim.total))
+        return merit.debt > max(EXCUSED * size, 2 * self._forgone)
+
     def _arrival(self, polls: list[Poll]) -> Stop:
         claim = self._claim
-        if claim.gain < self._window.low and not any(p.effect >= self._window.low for p in polls):
-            return Stop(Status.NO_EFFECT)
-        if claim.noise.real and self._worth <= self._window.low:
+        if not any(poll.effect >= self._window.low for poll in polls):
+            if claim.gain < self._window.low:
+                return Stop(Status.NO_EFFECT)
+            if not claim.near_zero:
+                return Stop(Status.STALLED, PLATEAU)
+        if claim.noise.real and self._worth <= max(self._window.low, self._forgone):
             return Stop(Status.NOISE_FLOOR, None if claim.noise.random else ROUNDED)
         return Stop(Status.CONVERGED)
 

@@ -13,6 +13,7 @@ from zoro.sensing.designs import random_signs
 from zoro.space import Space
 
 MIXTURES = 2  # Random directions for the variables without an axis of their own.
+IDLE = 100.0  # Scales within which an idle variable must show no effect.
 TINY = 1e-100
 OFF = 100.0  # A scale within this factor of the natural step is one that methods cope with.
 
@@ -36,8 +37,33 @@ def mixtures(base: BasePoint, axes: Indices, step: float, longest: float) -> lis
         weights = base.rng.uniform(0.5, 1, size)
         weights *= base.space.scale * random_signs(size, base.rng)
         weights[axes] = 0
+        if base.space.bounded:  # Or no side would move all the variables that are at a bound.
+            held = (base.x == base.space.lower) | (base.x == base.space.upper)
+            weights[held & ((base.x == base.space.lower) == (weights < 0))] *= -1
         polls.append(Poll(slice(None), weights, step, longest))
     return polls
+
+
+def stiffness(poll: Poll, window: Window) -> float:
+    """Return the curvature along a poll, raised so that Newton's step is two steps at most."""
+    linear, bend = poll.parabola()
+    return 2 * max(abs(bend), abs(linear) / 4, window.low / 4)
+
+
+def local_size(base: BasePoint, polls: list[Poll]) -> float:
+    """Return how much the merit would change if the polled variables moved by their own size.
+
+    If all of them are near zero, that size is stretched until one of them reaches its scale.
+    """
+    sizes = np.abs(base.x) / base.space.scale
+    owns = [float(np.max(sizes[poll.indices][poll.weights != 0])) for poll in polls]
+    if not any(owns):
+        return math.inf
+    total = 0.0
+    for poll, own in zip(polls, owns, strict=True):
+        (linear, bend), steps = poll.parabola(), own / min(max(owns), 1.0) / poll.step
+        total += (abs(linear) + abs(bend) * steps) * steps
+    return total
 
 
 def descent_path(
@@ -46,10 +72,9 @@ def descent_path(
     """Return the proximal steps of the whole gradient, with Newton's length on each poll at 1."""
     move, steps = np.zeros(base.x.size), np.zeros(base.x.size)
     for poll in polls:
-        (linear, bend), reach = poll.parabola(), poll.step * poll.weights
-        stiffness = 2 * max(abs(bend), abs(linear) / 4, window.low / 4)
-        move[poll.indices] -= linear / stiffness * reach
-        steps[poll.indices] = np.maximum(steps[poll.indices], reach**2 / stiffness)
+        curvature, reach = stiffness(poll, window), poll.step * poll.weights
+        move[poll.indices] -= poll.parabola()[0] / curvature * reach
+        steps[poll.indices] = np.maximum(steps[poll.indices], reach**2 / curvature)
     measured = steps > 0
     if not space.regularized or not measured.any():
         return lambda length: (base.x + length * move).clip(space.lower, space.upper)

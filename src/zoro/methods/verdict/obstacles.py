@@ -52,7 +52,9 @@ def find_kinks(base: BasePoint, axes: list[Poll], sigma: float) -> Asking[list[P
     if not axes:
         return []
     rises = np.array([poll.parabola()[1] for poll in axes])
-    together = _joined(axes, np.sqrt(rises.min() / rises) * random_signs(len(axes), base.rng))
+    # Equal moves could follow a kink exactly, as along that of a sum.
+    factors = base.rng.uniform(0.5, 1, len(axes)) * random_signs(len(axes), base.rng)
+    together = _joined(axes, np.sqrt(rises.min() / rises) * factors)
     yield from measure(base, [together])
     return (yield from _kinked(base, axes)) if (yield from _kinked(base, [together])) else []
 

@@ -5,20 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from zoro.arrays import Indices, Vector
+from zoro.arrays import MEMORY_CAP, Matrix, Vector
 from zoro.methods.base import Asking, Iterate, Method, Status, Stop, Task
 from zoro.methods.measure.line import BasePoint
-from zoro.methods.measure.noise import Noise
-from zoro.methods.measure.penalties import PenaltyFilter, is_round
-from zoro.methods.measure.scale import measure_noise_and_scale
-from zoro.methods.relay import relay
-from zoro.methods.verdict.check import Better, Claim, FinalCheck
+from zoro.methods.measure.noise import BOUND, Noise
+from zoro.methods.merit import ExactPenalty, Merit, Squares
+from zoro.methods.oracle.oracle import Oracle
+from zoro.methods.oracle.penalties import is_round
+from zoro.methods.relay import relay, repeats
+from zoro.methods.verdict import squares
+from zoro.methods.verdict.check import TRIAL, FinalCheck
+from zoro.methods.verdict.claim import UNMEASURED, Better, Claim, with_noise
+from zoro.methods.verdict.findings import Findings, iterate_at
 from zoro.sensing.probes import Probes, at_points
 
 SUCCESSES = {Status.CONVERGED, Status.NOISE_FLOOR}
-CHECKED = {*SUCCESSES, Status.NO_EFFECT, Status.FAILED}
-FIT_TOL = 1e-6  # A fit has its own test of smaller gains. The check is for what it cannot see.
-VANISHED = 1e-4  # Of the first cost. No more than this can be left to gain.
+CHECKED = {*SUCCESSES, Status.NO_EFFECT, Status.FAILED, Status.INFEASIBLE}
 FEWEST_AXES = 24  # Variables that the check may poll singly, however short the run was.
 AXIS_COST = 16  # It may poll one more for so many queries, and thus adds about a fifth at most.
 CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are not worth it,
@@ -37,150 +39,198 @@ class Supervisor:
     """Stands between a method and the driver, for one run."""
 
     def __init__(self, method: Method, task: Task) -> None:
-        self._method, self._task = method, task
-        self._penalties = PenaltyFilter(task.value0)
-        self._last = self._best = Iterate(task.x0, task.value0, outputs=task.outputs0)
-        self._best_total = self._total(task.x0, task.value0)
-        self._marks = [task.x0, task.x0]  # Two iterates, of which the first is some way back.
-        self._lowest: tuple[float, Probes, int] | None = None  # The best query, not yet built.
-        self._known: Indices = np.empty(0, np.intp)  # Active before the last restart.
-        self._noise: Noise | None = None
-        self._scale = task.space.scale
-        self._queries = self._marked = 0
+        self._method, self._noise, self._scale = method, UNMEASURED, task.space.scale
+        self._begin(task)
 
     def run(self) -> Asking[Stop]:
         """Search and check, and after a failed check search again from the better point."""
-        task = self._task = yield from self._start()
-        task, crawls = replace(task, report=self._report), 0
-        for restarts in range(MOST_RESTARTS):
-            stop = yield from relay(self._method.search(task), self._ask)
-            if stop.status not in CHECKED or self._residuals_vanish():
+        yield from self._start()
+        task, before, crawls = replace(self._task, report=self._report), math.inf, 0
+        for _ in range(MOST_RESTARTS):
+            search = self._method.search(task)
+            stop = yield from relay(
+                search, self._ask if self._method.reads_outputs else self._values
+            )
+            if stop.status not in CHECKED or not self._has_rows():
                 return stop
-            before = self._total(task.x0, task.value0)
-            claim = yield from relay(self._claim(), self._ask_values)
-            outcome = yield from relay(FinalCheck(claim).run(), self._ask_values)
+            claim, outcome = yield from self._judge()
             if isinstance(outcome, Stop):
-                agree = stop.status is outcome.status and stop.message
-                return stop if agree or self._knows_more(stop, outcome) else outcome
-            total = self._total(outcome.x, outcome.value)
-            crawling = restarts > 0 and before - total < CRAWL * min(claim.gain, abs(total))
-            crawls = crawls + 1 if crawling else 0
-            task = yield from self._restart(task, outcome)
+                return _agreed(stop, outcome, claim.merit)
+            crawling = abs(before - outcome.total) < CRAWL * min(claim.gain, abs(outcome.total))
+            before, crawls = outcome.total, crawls + 1 if crawling else 0
+            if crawls == CRAWLS and stop.status is Status.INFEASIBLE:
+                break
+            task = self._restart(task, outcome)
             if crawls == CRAWLS:
                 break
-        return Stop(Status.STALLED, CRAWLING)
+        return stop if stop.status is Status.INFEASIBLE else Stop(Status.STALLED, CRAWLING)
 
-    @property
-    def _active(self) -> Indices:
-        """The variables that have mattered so far, across all restarts."""
-        return self._known if self._last.active is None else self._last.active
+    def _begin(self, task: Task) -> None:
+        self._task, self._oracle, self._findings = task, Oracle(task), Findings(task)
 
-    def _residuals_vanish(self) -> bool:
-        """Return whether a sum of squares is so near zero that the fit's own test will do."""
-        task, last = self._task, self._last
-        fits = self._method.reads_outputs and not task.space.regularized
-        share = max(VANISHED, task.tol or 0.0)
-        return fits and last.value <= share * task.value0 and not _looks_like_penalty(task)
-
-    def _knows_more(self, stop: Stop, verdict: Stop) -> bool:
-        """Return whether a fit's success stands, since the check has found nothing lower.
-
-        The fit has seen each output's noise and slopes, which the cost's alone may misrepresent.
-        """
-        failed = verdict.status is Status.FAILED
-        return self._method.reads_outputs and stop.status in SUCCESSES and not failed
-
-    def _start(self) -> Asking[Task]:
-        """Return the task, with another value at x0 if that one was a passing penalty."""
-        task = self._task
+    def _start(self) -> Asking[None]:
+        """Begin anew with another row at x0, if that one was a passing penalty."""
         for _ in range(START_ATTEMPTS):
-            if not _looks_like_penalty(task):
+            if not _looks_like_penalty(task := self._task):
                 break
             (row,) = (yield at_points([task.x0])).reshape(1, -1)
             if row[0] < task.value0:
-                outputs = row[1:] if self._method.reads_outputs else None
-                task = replace(task, value0=float(row[0]), outputs0=outputs)
-        if task.value0 < self._task.value0:
-            self._penalties, self._best_total = PenaltyFilter(task.value0), math.inf
-            self._report(Iterate(task.x0, task.value0, outputs=task.outputs0))
-        return task
+                start = iterate_at(task, task.x0, row[0], row[1:])
+                self._begin(replace(task, value0=start.value, outputs0=start.outputs))
+                self._report(start)
 
-    def _claim(self) -> Asking[Claim]:
-        """Measure the noise at the method's answer. Under random noise, report a fresh value."""
-        x, value = self._answer()
-        if self._penalties.is_penalty(self._task.value0):  # The fall from there is no measure.
-            self._task = replace(self._task, x0=x, value0=value)
-        task, last = self._task, self._last
-        base = BasePoint(task.space.rescaled(self._scale), x, value, task.rng, task.batch_size)
-        hint = Noise(last.noise, real=True, random=True) if last.random else self._noise
-        size = max(abs(value), abs(task.value0))
-        reading, space = yield from measure_noise_and_scale(base, size, task.noise, hint)
-        self._noise = noise = reading.noise
-        if noise.random:
-            bound = task.noise or noise.bound
-            self._report(replace(last, x=x, value=reading.value, noise=bound, random=True))
+    def _has_rows(self) -> bool:
+        """Return whether there is anything to check: an explicit constraint may have no value."""
+        return math.isfinite(self._findings.best().violation)
+
+    def _judge(self) -> Asking[tuple[Claim, Stop | Better]]:
+        """Check the answer. A verdict stands only if memory has not hidden a stray value there."""
+        while True:
+            point, random = yield from self._answer()
+            claim = self._claim(point)
+            outcome = yield from self._check(claim, random)
+            if isinstance(outcome, Better) or (yield from self._oracle.confirm(point.x)):
+                return claim, outcome
+
+    def _answer(self) -> Asking[tuple[Iterate, bool]]:
+        """Return the last iterate if its values are really random, and else the best point.
+
+        The flag says whether the value itself was seen to be random.
+        """
+        if not (last := self._findings.last).random:
+            return self._findings.best(), False
+        rows = yield from relay(repeats(last.x, 2), self._ask)
+        if not len(rows):
+            return last, True
+        outputs = None if last.outputs is None else rows[0, 1:]
+        fresh = replace(last, value=float(rows[0, 0]), outputs=outputs)
+        if len(rows) == 1 or (rows[0] != rows[1]).any():
+            return fresh, bool(rows[0, 0] != rows[-1, 0])
+        self._report(replace(fresh, random=False))
+        return self._findings.best(), False
+
+    def _claim(self, point: Iterate) -> Claim:
+        if self._oracle.is_penalty(self._task.value0):  # The fall from there is no measure.
+            self._task = replace(self._task, x0=point.x, value0=point.value, outputs0=point.outputs)
+        task, x, row = self._task, point.x, _row(point)
+        merit = self._merit(point, row)
+        answer = _extend(merit, at_points([x]), row[None])[0]
+        space = task.space.rescaled(self._scale)
+        most_axes = FEWEST_AXES + self._oracle.queries // AXIS_COST
         return Claim(
-            replace(base, space=space, value=reading.level),
-            self._total(x, reading.value),
-            noise,
-            max(self._total(task.x0, task.value0) - self._total(x, reading.value), 0.0),
-            self._active,
-            [task.x0, self._marks[0]] if self._marks[0] is not task.x0 else [task.x0],
-            FEWEST_AXES + self._queries // AXIS_COST,
-            max(task.tol or 0.0, FIT_TOL * self._method.reads_outputs),
+            BasePoint(space, x, float(answer[0]), task.rng, task.batch_size),
+            merit,
+            answer,
+            merit.descent(task, x, answer[1:]),
+            self._findings.active,
+            [task.x0, *self._findings.way],
+            min(most_axes, max(MEMORY_CAP // answer.nbytes, TRIAL)),
+            task.tol or 0.0,
         )
 
-    def _answer(self) -> tuple[Vector, float]:
-        """Return the last iterate under random noise, and otherwise the best point seen."""
-        if self._last.random:
-            return self._last.x, self._last.value
-        if self._lowest is not None and self._lowest[0] < self._best_total:
-            value, probes, position = self._lowest
-            return probes.build(position).clip(
-                self._task.space.lower, self._task.space.upper
-            ), value
-        return self._best.x, self._best.value
+    def _merit(self, point: Iterate, row: Vector) -> Merit:
+        task, details = self._task, self._findings.last.details
+        if not task.constraints:
+            fits = task.outputs0 is not None and not task.space.regularized
+            return Squares(task.space) if fits else Merit(task.space)
+        if not point.feasible:
+            return ExactPenalty.restoring_at(task, point.x, row)
+        multipliers = None if details is None else details().get("multipliers")
+        return ExactPenalty.around(task, point.x, row, multipliers)
 
-    def _restart(self, task: Task, better: Better) -> Asking[Task]:
+    def _check(self, claim: Claim, random: bool) -> Asking[Stop | Better]:
+        """Take a fit's short way if it can, and else measure the noise and make the polls."""
+
+        def ask(probes: Probes) -> Asking[Matrix]:
+            return _extend(claim.merit, probes, (yield from self._ask(probes)))
+
+        if isinstance(claim.merit, Squares):
+            share = yield from relay(squares.cancelling_share(claim), ask)
+            if share <= squares.EXACT:
+                return Stop(Status.CONVERGED, squares.NO_RESIDUAL)
+            exact = not (random or self._task.noise)
+            if exact and (yield from relay(squares.is_stationary(claim, share), ask)):
+                return Stop(Status.CONVERGED)
+            claim = replace(claim, near_zero=share <= squares.small_share(claim))
+        hint = Noise(0.0, real=True, random=True) if random else self._noise
+        measuring = with_noise(claim, self._task.noise, hint, self._findings.last.noise / BOUND)
+        claim, again = yield from relay(measuring, ask)
+        self._noise, x, row = claim.noise, claim.base.x, claim.answer[1:]
+        if (true := self._oracle.find_strays(again[:, 1:])) is not None:
+            return self._without_strays(Better(x, true, math.inf, claim.base.space))
+        if claim.noise.random:
+            self._report_mean(x, row)
+            claim = replace(claim, gain=claim.merit.descent(self._task, x, row))
+        return (yield from relay(FinalCheck(claim).run(), ask))
+
+    def _without_strays(self, better: Better) -> Better:
+        """Withdraw what has been found so far. Only a random iterate overrules earlier ones."""
+        self._report(replace(self._iterate(better.x, better.row), random=True))
+        self._findings.last = replace(self._findings.last, noise=0.0, random=False)
+        self._findings.forget_best()
+        self._noise = UNMEASURED
+        return better
+
+    def _report_mean(self, x: Vector, row: Vector) -> None:
+        """Report fresh values under random noise. The method's own tolerance on limits stands."""
+        last, mean = self._findings.last, self._iterate(x, row)
+        bound = last.noise if self._task.constraints else self._task.noise or self._noise.bound
+        feasible = mean.feasible or last.feasible
+        self._report(replace(mean, noise=bound, feasible=feasible, random=True))
+
+    def _restart(self, task: Task, better: Better) -> Task:
         """Report the better point, and return the task that starts there."""
-        last, value, outputs = self._last, better.value, None
-        if self._method.reads_outputs:
-            (row,) = yield from self._ask(at_points([better.x]))
-            outputs = last.outputs if np.isnan(row).any() else row[1:]
         self._scale = better.space.scale
-        self._known = self._active
-        self._report(replace(last, x=better.x, value=value, outputs=outputs))
-        return replace(task, space=better.space, x0=better.x, value0=value, outputs0=outputs)
+        self._findings.restart()
+        self._report(start := self._iterate(better.x, better.row))
+        return replace(
+            task, space=better.space, x0=start.x, value0=start.value, outputs0=start.outputs
+        )
+
+    def _iterate(self, x: Vector, row: Vector) -> Iterate:
+        """Return a point of the check's, with what the method last said of its neighbourhood."""
+        last, outputs = self._findings.last, row[1 : self._task.row0.size]
+        iterate = iterate_at(self._task, x, row[0], outputs)
+        return replace(iterate, noise=last.noise, details=last.details, random=last.random)
 
     def _report(self, iterate: Iterate) -> None:
-        if iterate.active is None:
-            iterate = replace(iterate, active=self._last.active)
-        elif self._known.size:
-            iterate = replace(iterate, active=np.union1d(self._known, iterate.active))
-        self._last = iterate
-        if (total := self._total(iterate.x, iterate.value)) <= self._best_total:
-            self._best, self._best_total = iterate, total
-        if 4 * self._queries > 5 * self._marked:
-            self._marks, self._marked = [self._marks[1], iterate.x], self._queries
-        self._task.report(iterate)
+        self._oracle.accept(_row(iterate))
+        self._task.report(self._findings.add_iterate(iterate, self._oracle.queries))
 
-    def _ask(self, probes: Probes) -> Asking[Vector]:
-        answers = self._penalties.apply((yield probes))
-        self._queries += probes.count
-        values = answers if answers.ndim == 1 else answers[:, 0]
-        lowest = float(np.fmin.reduce(values))
-        if not self._task.space.regularized and lowest < (self._lowest or (math.inf,))[0]:
-            self._lowest = lowest, probes, int(np.nanargmin(values))
-        return answers
+    def _ask(self, probes: Probes) -> Asking[Matrix]:
+        rows = yield from self._oracle.ask(probes)
+        self._findings.add_queries(probes, rows)
+        return rows
 
-    def _ask_values(self, probes: Probes) -> Asking[Vector]:
-        answers = yield from self._ask(probes)
-        return answers if answers.ndim == 1 else answers[:, 0].copy()
+    def _values(self, probes: Probes) -> Asking[Vector]:
+        return (yield from self._ask(probes))[:, 0]
 
-    def _total(self, x: Vector, value: float) -> float:
-        return value + self._task.space.penalty(x)
+
+def _agreed(proposal: Stop, verdict: Stop, merit: Merit) -> Stop:
+    """Return the verdict, in the method's words if it agrees.
+
+    Under constraints the check cannot overrule that there is no feasible point, and a constant
+    objective asks only for one.
+    """
+    if isinstance(merit, ExactPenalty):
+        if merit.restoring:
+            return Stop(Status.INFEASIBLE) if proposal.status in SUCCESSES else proposal
+        if verdict.status is Status.NO_EFFECT and proposal.status in SUCCESSES:
+            return proposal
+    return proposal if proposal.status is verdict.status and proposal.message else verdict
+
+
+def _extend(merit: Merit, probes: Probes, answers: Matrix) -> Matrix:
+    """Return the oracle's answers as the check sees them. See `Trial`."""
+    rows = merit.complete(probes, answers)
+    return np.column_stack([merit.smooth(rows), rows])
+
+
+def _row(iterate: Iterate) -> Vector:
+    return np.append(iterate.value, [] if iterate.outputs is None else iterate.outputs)
 
 
 def _looks_like_penalty(task: Task) -> bool:
-    size = task.value0 if task.outputs0 is None else float(np.abs(task.outputs0).max())
+    fits = task.outputs0 is not None and not task.constraints
+    size = float(np.abs(task.row0[1:]).max()) if fits else task.value0
     return size >= SUSPICIOUS and is_round(size)

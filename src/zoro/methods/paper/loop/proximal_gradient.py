@@ -21,7 +21,7 @@ FAINT = 1e-4  # An effect this small beside the largest may be the estimate's ow
 class Descent(Method):
     """x ← prox(x - step·g), where a subclass says how the gradient g is estimated."""
 
-    revision = 2
+    revision = 3
 
     step: Positive = None
     radius: Positive = None

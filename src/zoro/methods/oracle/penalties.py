@@ -8,6 +8,7 @@ from zoro.arrays import Vector
 
 HUGE = 1e3  # Times the size of f.
 OVERFLOWING = 1e120  # Beyond this a slope's square would overflow.
+LARGEST = 1e300  # Beyond this a value stands for the largest number, whatever the others are.
 CLOSE = 1.1e-4  # The relative distance from 9999 to a round number.
 
 
@@ -30,22 +31,25 @@ class PenaltyFilter:
     def is_penalty(self, value: float) -> bool:
         """Return whether a value is one, by what has been seen so far."""
         marked = is_round(value) or value in self._suspects
-        return value > OVERFLOWING or (marked and value > HUGE * self._size)
+        return value > LARGEST or ((marked or value > OVERFLOWING) and value > HUGE * self._size)
 
-    def apply(self, answers: Vector) -> Vector:
-        """Return a batch's values, or rows that begin with them, with NaN for the penalties."""
-        values = answers if answers.ndim == 1 else answers[:, 0]
+    def expect(self, size: float) -> None:
+        """Take values of this size for ordinary ones."""
+        self._size = max(self._size, size)
+
+    def apply(self, values: Vector) -> Vector:
+        """Return a batch's values, with NaN for the penalties."""
         if math.isnan(self._size):
             self._size = min(
                 (abs(v) for v in values.tolist() if v == v and not is_round(v)), default=math.nan
             )
-        self._size = max(self._size, -float(np.fmin.reduce(values, initial=0.0)))
+        self.expect(-float(np.fmin.reduce(values, initial=0.0)))
         huge = values > HUGE * self._size
         if not huge.any():
-            return answers
+            return values
         levels, counts = np.unique(values[huge & (values >= HUGE)], return_counts=True)
         self._suspects.update(levels[counts > 2].tolist())  # Two opposite probes may well agree.
-        answers = answers.copy()
-        answers[[i for i in np.flatnonzero(huge) if self.is_penalty(values[i])]] = np.nan
+        values = values.copy()
+        values[[i for i in np.flatnonzero(huge) if self.is_penalty(values[i])]] = np.nan
         self._suspects.update(levels.tolist())
-        return answers
+        return values

@@ -1,0 +1,1 @@
+"""The black box as every method sees it: without penalty values, strays or needless repeats."""

@@ -1,0 +1,148 @@
+"""The search for a lower point, along what the polls have shown."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.methods.base import Asking
+from zoro.methods.measure.noise import WIDEST
+from zoro.methods.measure.polls import Poll, Window
+from zoro.methods.relay import repeats, retrying
+from zoro.methods.verdict.claim import Claim, Trial, mean_row
+from zoro.methods.verdict.directions import IDLE
+from zoro.methods.verdict.models import LinearModel
+from zoro.sensing.probes import at_points
+
+LONGER = 4.0  # The ratio between the steps of a line search,
+LENGTHS = 24  # of which so many reach from a poll's step to any scale.
+DAMPINGS = range(-2, 41)  # The powers of that ratio that span all of a Jacobian's singular values.
+CORRECTIONS = 3  # The most queries that bring a step back to the constraints, or into a valley.
+CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
+STRIDE = 1.5  # Of a logarithm that climbs. It is short enough not to pass over a window.
+
+
+class LowerPoints:
+    """Collects the trials near a claim. `worth` is the least gain that may count."""
+
+    def __init__(self, claim: Claim, window: Window, worth: float) -> None:
+        self._claim, self._base, self._window, self._worth = claim, claim.base, window, worth
+        self._blur = window.noise * claim.noise.real
+        self._found: list[Trial] = []
+
+    def gain(self, trial: Trial) -> float:
+        """Return by how much a trial is lower than the claim, or -inf if it has failed."""
+        if np.isnan(trial.answer[0]):
+            return -math.inf
+        return self._claim.total - self._claim.merit.value(trial.x, trial.row)
+
+    def along_path(self, path: Callable[[float], Vector]) -> Asking[None]:
+        """Lengthen the step until the merit rises, or if it does so at once, shorten it."""
+        best, found = 0.0, list[Trial]()
+        for ratio, tries in ((LONGER, LENGTHS), (1 / LONGER, 2)):
+            for length in ratio ** (np.arange(tries) + (ratio < 1)):
+                x = path(length)
+                if np.array_equal(x, found[-1].x if found else self._base.x):
+                    break
+                trial = yield from _visit(x)
+                if self.gain(trial) > best - self._blur:
+                    found, best = [*found[-2:], trial], max(best, self.gain(trial))
+                elif ratio > 1:
+                    break
+                if ratio > 1 and not self.distance(x) < (WIDEST if best > self._worth else IDLE):
+                    break
+            if best > self._worth:
+                break
+        self._found += found
+
+    def along_model(self, model: LinearModel) -> Asking[None]:
+        """Try steps that each promise twice the gain of the last, for as long as they gain."""
+        best, promised = 0.0, self._worth
+        for length in LONGER ** np.array(DAMPINGS):
+            move = model.solve(length)
+            if np.abs(move).max() > model.farthest and best <= self._worth:
+                return
+            if model.promise(move) <= 2 * promised:
+                continue
+            promised, expected = model.promise(move), self._claim.answer[1:] + model.slopes @ move
+            trial = yield from _visit(model.point(self._base.x, move))
+            trial = yield from self._corrected(model, trial, expected, length, promised / 2)
+            if not self.gain(trial) > best - self._blur or self.distance(trial.x) > WIDEST:
+                return
+            self._found, best = [*self._found[-5:], trial], max(best, self.gain(trial))
+
+    def among_polls(self, polls: list[Poll], model: LinearModel | None) -> Asking[None]:
+        """Take the two lowest probes. With a `model`, bring them back to the constraints."""
+        for poll in sorted(polls, key=lambda poll: poll.lowest)[:2]:
+            change, step = poll.lowest
+            if change < -self._window.noise:
+                trial = Trial(poll.point(self._base, step), poll.lowest_answer)
+                if model is not None and -change > self._worth:
+                    centre = self._claim.answer[1:]
+                    trial = yield from self._corrected(model, trial, centre, 1.0, -change / 2)
+                self._found.append(trial)
+
+    def above_logarithm(self, index: int) -> Asking[None]:
+        """Test a variable on a log scale in the user's units: it has no slope once it is near 0.
+
+        Bisection finds the least value that has an effect, from which it climbs while that gains.
+        """
+        base, space, low = self._base, self._base.space, self._window.low
+
+        def visit(level: float) -> Asking[Trial]:
+            return _visit(np.where(np.arange(base.x.size) == index, level, base.x))
+
+        usual = max(self._claim.earlier[0][index], base.x[space.log].max(), 0.0)
+        idle, level = base.x[index], min(usual + math.log(IDLE), space.upper[index])
+        if level <= idle or abs(self.gain(trial := (yield from visit(level)))) < low:
+            return
+        while level - idle > STRIDE:
+            if abs(self.gain(middle := (yield from visit((idle + level) / 2)))) < low:
+                idle = middle.x[index]
+            else:
+                level, trial = middle.x[index], middle
+        for level in np.arange(level + STRIDE, space.upper[index].clip(max=usual + IDLE), STRIDE):  # noqa: B020
+            if self.gain(trial) < 0 or self.gain(higher := (yield from visit(level))) <= self.gain(
+                trial
+            ):
+                break
+            trial = higher
+        self._found.append(trial)
+
+    def best(self, counts: Callable[[Trial], bool], unseen: list[Vector]) -> Asking[Trial | None]:
+        """Return the lowest trial that `counts`.
+
+        Under random noise it must do so on repeats, and the `unseen` points get that chance too.
+        """
+        trials = [trial for trial in sorted(self._found, key=self.gain)[::-1] if counts(trial)]
+        if not self._claim.noise.random:
+            return trials[0] if trials else None
+        for x in [*unseen, *(trial.x for trial in trials)][:3]:
+            answers = yield from repeats(x, CONFIRMATIONS)
+            if len(answers) and counts(trial := Trial(x, mean_row(answers))):
+                return trial
+        return None
+
+    def distance(self, x: Vector) -> float:
+        """Return how far a point is from the claim, in scales."""
+        return float(np.max(np.abs(x - self._base.x) / self._base.space.scale))
+
+    def _corrected(
+        self, model: LinearModel, trial: Trial, expected: Vector, length: float, enough: float
+    ) -> Asking[Trial]:
+        """Return the best of a trial and its second-order corrections, which stop at `enough`."""
+        for _ in range(CORRECTIONS):
+            if not -math.inf < self.gain(trial) < enough:
+                break
+            x = model.point(trial.x, model.correct(trial, expected, length))
+            if np.array_equal(x, trial.x):
+                break
+            if self.gain(corrected := (yield from _visit(x))) <= self.gain(trial):
+                break
+            trial = corrected
+        return trial
+
+
+def _visit(x: Vector) -> Asking[Trial]:
+    return Trial(x, (yield from retrying(at_points([x])))[0])
