@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -206,6 +207,19 @@ def test_a_series_is_fitted_resumed_and_drawn_without_a_spare_run(command):
     assert simulated.get_ydata()[1] == shown["level@2"]["simulated"]
 
 
+def test_a_series_is_matched_on_a_cluster_as_it_is_here(command):
+    distributed = pytest.importorskip("distributed")
+    write_series()
+    line = f"{RUN} --max-evals 2 --batch-size 1"
+    here = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **here
+    ) as cluster:
+        printed = command(f"{line} --scheduler {cluster.scheduler_address} -- ./sim")
+    assert "Matched 8 observations" in printed.err
+    assert printed.out == command(f"{line} -- ./sim").out
+
+
 def test_a_time_beyond_the_output_fails_the_first_run_and_leaves_no_checkpoint(command):
     write_series()
     edit(Path("sim"), "t < 9", "t < 7")
@@ -239,3 +253,15 @@ def test_a_name_that_the_console_lacks_is_escaped():
         assert (
             rb"\u03b8" in subprocess.run(words, env=narrow, capture_output=True, check=True).stdout
         )
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="It needs ngspice.")
+def test_the_example_in_ngspice_fits_its_data_at_their_true_values(command):
+    shutil.copytree(Path(__file__).parents[2] / "examples/rectifier", ".", dirs_exist_ok=True)
+    Path("params.csv").write_text("name,start\nR,2.2\nL,6.8e-3\nC,470e-6\nload,68\n")
+    result = command(
+        "run --params params.csv --template rectifier.cir.tpl --observed scope.csv --sd v(out)=0.1 "
+        "--sd v(shunt)=0.004 --max-evals 1 --json -- ngspice -b rectifier.cir"
+    )
+    assert result["nobs"] == 200
+    assert result["fun"] == pytest.approx(200, rel=0.15)

@@ -27,9 +27,11 @@ def find_keyed(
         numeric = [column for column, kind in enumerate(frame.kinds) if kind == NUMBER]
         if len(numeric) > 2 and (columns := _choose_columns(frame, numeric, names)):
             key, value = columns
-            rows = zip(frame.numbers(key).tolist(), frame.columns[value], strict=True)
+            rows = zip(
+                map(names.get, frame.numbers(key).tolist()), frame.columns[value], strict=True
+            )
             how = f"by {frame.name(key)!r}, to {frame.name(value)!r}"
-            yield how, [(names[number], cell) for number, cell in rows if number in names]
+            yield how, [(name, cell) for name, cell in rows if name]
 
 
 def _choose_columns(

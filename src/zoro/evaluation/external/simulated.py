@@ -25,7 +25,7 @@ _NUMBERED = re.compile(_PLAIN)
 _PAIR = rf"""^ *+([^\s,;|="'#`]++)(?<!:)(?: *+[,;|\t=] *+| ++)({_PLAIN}) *+\n"""
 _ROW = re.compile(rf" *+{_PLAIN}(?: ++{_PLAIN})*+ *+|[^\s,;|\"#`]++(?:,[^\s,;|\"]++)++")
 """The lines that need no look at their delimiter, which most long outputs consist of."""
-_WORDY = re.compile(rf"^(?! *+{_PLAIN} *+$).+", re.M)
+_WORDY = re.compile(rf"^(?! *+{_PLAIN} *+$)(.+)", re.M)
 
 
 class Names:
@@ -50,7 +50,8 @@ class Names:
 
     def find_all(self, cells: list[str]) -> Sequence[str | None]:
         """Return the name that each cell spells."""
-        return cells if self._exact.issuperset(cells) else list(map(self.find, cells))
+        is_exact = cells == self.names or self._exact.issuperset(cells)
+        return cells if is_exact else list(map(self.find, cells))
 
     def may_be_in(self, line: str) -> bool:
         """Return whether a line is worth splitting. A number is a name only as the first of two."""
@@ -82,24 +83,27 @@ def read_simulated(texts: Mapping[str, str], names: Names) -> tuple[Vector, str]
     by_source: dict[str, dict[str, str]] = {}
     for source, text in texts.items():
         how, own = _read_text(text, source, names)
-        for name in (name for name in own if name in found and found[name] != own[name]):
+        for name in (name for name in found if own.get(name, found[name]) != found[name]):
             other = next(other for other, theirs in by_source.items() if name in theirs)
             raise ValueError(
                 f"gave {name!r} as {found[name][:40]} in {other}, "
                 f"but as {own[name][:40]} in {source}"
             )
         by_source[source] = own
-        found |= own
+        found = found | own if found else own
         ways += [f"{how} in {source}"] * bool(own)
     if not found:
         numerals = _in_order(list(texts.values()), names.names)
         return _read_all(
             numerals, names.names
         ), f"in their order, to the last numbers in {', '.join(texts)}"
-    if missing := [name for name in names.names if name not in found]:
+    if len(found) < len(names.names):
+        missing = [name for name in names.names if name not in found]
         others = f" (nor for {len(missing) - 1:,} more)" if len(missing) > 1 else ""
         raise ValueError(f"gave no value for {missing[0]!r}{others}")
-    return _read_all([found[name] for name in names.names], names.names), ", and ".join(ways)
+    in_order = list(found) == names.names  # As is usual, which saves looking each one up.
+    numerals = list(found.values()) if in_order else [found[name] for name in names.names]
+    return _read_all(numerals, names.names), ", and ".join(ways)
 
 
 def _read_text(text: str, source: str, names: Names) -> tuple[str, dict[str, str]]:
@@ -203,8 +207,9 @@ def _cells(line: str) -> tuple[str, ...]:
 
 def _last_block(text: str) -> list[str]:
     """Return the numerals of the last run of lines that hold only numbers."""
-    if not _WORDY.search(text):
-        return text.split()
+    parts = _WORDY.split(text)
+    if all(line.strip() and not any(find_rows(line)) for line in parts[1::2]):
+        return next(filter(None, map(str.split, parts[::-2])), [])
     block: list[str] = []
     last, end = block, 0
     for row in find_rows(text):

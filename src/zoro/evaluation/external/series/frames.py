@@ -59,6 +59,7 @@ class Frame:
     """The line above the header, which may name a site."""
     strays: list[Row] = field(default_factory=list)
     """The lines among the rows that are no rows."""
+    _numbers: dict[int, Vector] = field(default_factory=dict, init=False)
 
     @cached_property
     def columns(self) -> list[Sequence[str]]:
@@ -90,6 +91,11 @@ class Frame:
 
     def numbers(self, column: int) -> Vector:
         """Return a column's numbers, with NaN for any other cell."""
+        if column not in self._numbers:
+            self._numbers[column] = self._parse(column)
+        return self._numbers[column]
+
+    def _parse(self, column: int) -> Vector:
         cells, decimal = self.columns[column], self.table.decimal
         if decimal != ",":
             try:

@@ -94,7 +94,6 @@ class Tables:
             for caption in {"", frame.caption}:
                 self._known.setdefault((identify(frame), caption), []).append(frame)
         self._groups: dict[Frame, dict[tuple[str, ...], Indices]] = {}
-        self._numbers: dict[tuple[Frame, int], Vector] = {}
         self._keys: dict[tuple[Frame, str], dict[str, Moments]] = {}
 
     def readings(self, frame: Frame, key: Key) -> dict[str, Moments]:
@@ -116,10 +115,8 @@ class Tables:
         frame = self._find(link)
         if frame not in self._groups:
             self._groups[frame] = frame.group(link.labels)
-        if (frame, link.column) not in self._numbers:
-            self._numbers[frame, link.column] = frame.numbers(link.column)
         rows = self._groups[frame].get(tuple(link.sites), np.empty(0, np.intp))
-        values, cells = self._numbers[frame, link.column], frame.columns[link.column]
+        values, cells = frame.numbers(link.column), frame.columns[link.column]
         blank = [row for row in rows[np.isnan(values[rows])].tolist() if _is_blank(cells[row])]
         rows = np.setdiff1d(rows, blank) if blank else rows
         times = link.simulated.times(self.readings(frame, link.simulated.key))

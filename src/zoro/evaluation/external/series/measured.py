@@ -180,7 +180,8 @@ def _name_quantity(frame: Frame, column: int, quantities: list[int]) -> tuple[st
 
 def _read_values(frame: Frame, column: int, gaps: Gaps, notes: list[str]) -> Vector:
     """Return a column's numbers. A word such as "Ice" is a gap, but "<0.1" is refused."""
-    values, cells, found = frame.numbers(column), frame.columns[column], dict[str, None]()
+    values, cells = frame.numbers(column).copy(), frame.columns[column]
+    found: dict[str, None] = {}
     for index in np.flatnonzero(~np.isfinite(values)).tolist():
         cell, values[index] = cells[index], np.nan
         if is_missing(cell) or cell.casefold() in gaps.words:
