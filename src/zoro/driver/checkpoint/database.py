@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -48,7 +49,8 @@ def connect(path: Path, mode: str, timeout: float = BUSY_SECONDS) -> "Connection
     """Open a database in one of SQLite's modes: ro, rw or rwc."""
     import sqlite3
 
-    uri = f"{path.absolute().as_uri()}?mode={mode}"
+    # SQLite takes no server in a URI. That of a UNC path must be part of the path.
+    uri = re.sub(r"^file://(?!/)", "file:////", f"{path.absolute().as_uri()}?mode={mode}")
     return sqlite3.connect(uri, timeout, uri=True, isolation_level=None, check_same_thread=False)
 
 

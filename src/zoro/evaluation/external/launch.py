@@ -1,6 +1,7 @@
 """Running a command to its end, or ending it with all its children."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,13 @@ from pathlib import Path
 from typing import IO
 
 from zoro.evaluation.external import sessions
+
+if sys.platform == "win32":
+    from zoro.evaluation.external.jobs import FLAGS, confining
+else:
+    from zoro.evaluation.external.sessions import confining
+
+    FLAGS = 0
 
 MAX_OUTPUT = 64 * 2**20
 """Bytes that a program may write to each of its two streams and to each file that is read."""
@@ -26,7 +34,6 @@ SHUTDOWN_SIGNALS = {
 }
 
 _cancelled: set[str] = set()
-_watchdog = sessions.Watchdog()
 
 
 def launch(
@@ -53,13 +60,14 @@ def launch(
 
         try:
             process = subprocess.Popen(
-                command,
+                _for_windows(command, folder) if os.name == "nt" else command,
                 cwd=folder,
                 env={**os.environ, "PWD": str(folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
+                creationflags=FLAGS,
             )
         except OSError as error:
             hint = "If it is a script, check its #! line, or name its interpreter before it"
@@ -76,6 +84,18 @@ def launch(
 def cancel(study: str) -> None:
     """End the commands that this process is running for a study, and any that it starts."""
     _cancelled.add(study)
+
+
+def _for_windows(command: Sequence[str], folder: Path) -> str | list[str]:
+    """Return a command as Windows needs it.
+
+    A line for cmd must keep its quotes, which Python would escape. And a relative path to a
+    program would be followed from zoro's own folder, not from the run's.
+    """
+    program, *arguments = command
+    if program == "cmd" and len(arguments) == 2 and arguments[0] == "/c":
+        return f'"{os.environ.get("COMSPEC", "cmd.exe")}" /d /s /c "{arguments[1]}"'
+    return [str(folder / program) if re.search(r"[\\/]", program) else program, *arguments]
 
 
 def _cancellation(study: str) -> Callable[[], bool]:
@@ -109,19 +129,18 @@ def _supervise(process: subprocess.Popen[bytes], objection: Callable[[], str | N
         while not ended.wait(sessions.POLL_SECONDS):
             if reason := objection():
                 objections.append(reason)
-                sessions.end([process.pid], 0 if reason == FLOODED else sessions.GRACE_SECONDS)
+                end(0 if reason == FLOODED else sessions.GRACE_SECONDS)
                 return
 
     watcher = threading.Thread(target=watch, daemon=True)
-    with _watchdog.watching(process.pid):
+    with confining(process) as end:
         watcher.start()
         try:
             process.wait()
         finally:
             ended.set()
             watcher.join()
-            if sys.platform != "win32" or process.poll() is None:  # Windows reuses an id at once.
-                sessions.end([process.pid])
+            end(sessions.GRACE_SECONDS)
             process.wait()
     return objections[0] if objections else None
 

@@ -1,4 +1,4 @@
-"""Ending a program with all that it has started.
+"""Ending a program with all that it has started, on POSIX systems.
 
 Each program leads a POSIX session. Its process group would not do: wrappers such as coreutils'
 `timeout` make their own. This file is also run as a script, so it may use nothing else of zoro.
@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,10 +21,6 @@ POLL_SECONDS = 0.02
 
 def end(sessions: Collection[int], grace: float = GRACE_SECONDS) -> None:
     """Ask the processes of some sessions to terminate, and kill those that outlast the grace."""
-    if sys.platform == "win32":
-        for leader in sessions:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
-        return
     for request, seconds in ((signal.SIGTERM, grace), (signal.SIGKILL, GRACE_SECONDS)):
         deadline, asked = time.monotonic() + seconds, False
         while alive := _members(sessions):
@@ -77,8 +73,6 @@ class Watchdog:
             self._send(-session)
 
     def _send(self, number: int) -> None:
-        if sys.platform == "win32":
-            return
         with self._lock, suppress(OSError):  # A study is worth more than its watchdog.
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
@@ -92,6 +86,16 @@ class Watchdog:
                 atexit.register(self._process.communicate)
             if pipe := self._process.stdin:
                 pipe.write(b"%d\n" % number)
+
+
+_watchdog = Watchdog()
+
+
+@contextmanager
+def confining(process: "subprocess.Popen[bytes]") -> Iterator[Callable[[float], None]]:
+    """Watch the session that a process leads. Yield what ends it, after some seconds of grace."""
+    with _watchdog.watching(process.pid):
+        yield lambda grace: end([process.pid], grace)
 
 
 def _watch() -> None:
