@@ -128,6 +128,7 @@ def open_pest(
     path: Path, given: Wrapping, files: Files, timeout: float | None, l1: float
 ) -> tuple[Study, "PestStudy"]:
     """Return the study in a PEST control file, as zoro runs it and as it was read."""
+    from zoro.driver.tikhonov import Tikhonov
     from zoro.evaluation.external.pest.study import read_study
 
     options = vars(given) | vars(given.observing) | {"observing": None, "params": None}
@@ -142,7 +143,8 @@ def open_pest(
     parameters, notes = pest.inputs.rounding.restrict(parameters)
     warn_of(pest.notes + moved + notes)
     program = Program(parameters, pest.inputs, pest.reading, timeout, files.archive, say)
-    return Study(program, parameters, pest.inputs.rounding, pest.observations, l1=l1), pest
+    method = None if pest.regularization is None else Tikhonov(pest.regularization)
+    return Study(program, parameters, pest.inputs.rounding, pest.observations, (), l1, method), pest
 
 
 def _read_parameters(params: Path | None, x0: Path | None) -> Parameters:

@@ -230,7 +230,13 @@ def run(
             study, pest_study = open_pest(pest, given, files, timeout, l1)
         program, problem, failures = study.program, study.problem(), itertools.count()
         limits = Limits(max_evals, max_time, None if target is None else target / program.factor)
-        steering = Steering(method=method, noise=noise, tol=tol, rng=seed, batch_size=batch_size)
+        steering = Steering(
+            method=study.choose_method(method),
+            noise=noise,
+            tol=tol,
+            rng=seed,
+            batch_size=batch_size,
+        )
 
         def warn(report: str) -> None:
             say(report if next(failures) < FULL_REPORTS else report.partition("\n")[0])
@@ -265,7 +271,9 @@ def run(
 @contextmanager
 def _as_a_command() -> Iterator[None]:
     """Show warnings as plain lines, and take a request to terminate like Ctrl-C."""
-    requests = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    requests = [
+        getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    ]
     requests = [number for number in requests if signal.getsignal(number) == signal.SIG_DFL]
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(in_options(f"Warning: {message}"))

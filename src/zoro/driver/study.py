@@ -21,7 +21,7 @@ from zoro.evaluation.external.observations import Observations
 from zoro.evaluation.external.parameters import Parameters
 from zoro.evaluation.external.program import Program, ProgramError
 from zoro.evaluation.external.rounding import RoundedSpace, Rounding
-from zoro.methods.base import Status
+from zoro.methods.base import Method, Status
 from zoro.regularizers import L1
 
 
@@ -40,6 +40,8 @@ class Study:
     constraints: Sequence[str] = ()
     l1: float = 0.0
     """The weight of Σ |x - start| / scale, in the units of the value as the user knows it."""
+    method: Method | None = None
+    """The only method that can solve it, if it is more than a plain minimum or fit."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.l1 < math.inf:
@@ -51,11 +53,15 @@ class Study:
         scale = np.nan_to_num(self.parameters.scale, nan=1.0) * abs(self.program.factor)
         return L1(self.l1 / scale, center=self.parameters.start) if self.l1 else None
 
+    def choose_method(self, given: str) -> str | Method:
+        """Return the method for the name that the user gave. A wrong one is refused later."""
+        return self.method if self.method is not None and given.lower() == "auto" else given
+
     def problem(self) -> Problem:
         """Return what the optimizer is to solve."""
         space = RoundedSpace(self.parameters, self.rounding, self.pull)
         if self.observations is not None:
-            return Problem(space, residuals=True, hidden=self.observations.unweighted)
+            return Problem(space, residuals=True, hidden=int(self.observations.hidden.sum()))
         names = list(self.constraints)
         limits = OutputConstraint(ub=np.zeros(len(names)), names=names) if names else None
         return Problem(space, limits)

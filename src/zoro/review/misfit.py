@@ -50,7 +50,7 @@ class Misfit:
     @property
     def shares(self) -> Vector:
         """What each observation adds to phi."""
-        weights, errors = self.observations.weights, self.simulated - self.observations.values
+        weights, errors = self.observations.weights, self.observations.errors(self.simulated)
         return np.where(weights > 0, weights * errors, 0.0) ** 2
 
     def curves(self, labels: list[dict[str, Any]]) -> list[Curve]:
@@ -76,7 +76,7 @@ class Misfit:
         """Return each group's count of weighted observations, phi and unweighted RMS error."""
         used = np.flatnonzero(self.observations.weights)
         names, member = np.unique(np.array(self.observations.groups)[used], return_inverse=True)
-        errors = (self.simulated - self.observations.values)[used]
+        errors = self.observations.errors(self.simulated)[used]
         counts, phis = np.bincount(member), np.bincount(member, self.shares[used])
         spreads = np.sqrt(np.bincount(member, errors**2) / counts)
         return {

@@ -34,6 +34,7 @@ MODEL = {
 }
 COMMAND = r"awk -f tools\model.awk < in\deck.dat > out.txt"
 NEWLINE = "\n"
+PLAIN = "parnme,partrans,parval1,parlbnd,parubnd a,none,1,-10,10 b,none,1,-10,10"
 
 VERSION_1 = f"""pcf
 * control data
@@ -113,3 +114,24 @@ def write_study(folder, version=1):
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new, 1))
+
+
+def write_echo(observations, control="", parameters=None, command="sh model.sh", folder=Path()):
+    """Write a study of version 2 whose model returns a and b in turn, for each observation."""
+    names = [row.split(",")[0] for row in observations.split()[1:]]
+    words = " ".join(("$a", "$b")[place % 2] for place in range(len(names)))
+    files = {
+        "case.pst": (
+            "pcf version=2\n* parameter data external\npar.csv\n* observation data external\n"
+            f"obs.csv\n* model command line\n{command}\n* model input\nin.tpl in.txt\n"
+            f"* model output\nout.ins out.txt\n* control data keyword\n{control}\n"
+        ),
+        "par.csv": "\n".join((parameters or PLAIN).split()),
+        "obs.csv": "\n".join(observations.split()),
+        "in.tpl": f"ptf ~\n~{'a':20}~ ~{'b':20}~\n",
+        "out.ins": "pif ~\nl1 " + " ".join(f"!{name}!" for name in names),
+        "model.sh": f"read a b < in.txt; echo {words} > out.txt",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    return folder / "case.pst"

@@ -40,6 +40,17 @@ def test_each_instruction_does_as_the_manual_says(apply, instructions, output):
     assert apply(instructions, output) == {"a": 1.5, "b": -2}
 
 
+@pytest.mark.parametrize(
+    ("output", "value", "warns"),
+    [("12:30 level: 1", 1, True), ("12:30", 30, False), ("a : 2", 2, False)],
+)
+def test_a_dummy_takes_a_whole_word_if_pestpp_could_read_on(tmp_path, output, value, warns):
+    (path := tmp_path / "out.ins").write_text("pif ~\nl1 !dum! ~:~ !a!")
+    notes = []
+    assert Instructions.read(path).apply(output.encode(), path, notes.append) == {"a": value}
+    assert ["line 2" in note and "gives 30" in note for note in notes] == [True] * warns
+
+
 def test_a_study_may_add_delimiters(apply):
     assert apply("l1 w !a! !b!", "x;1.5|-2", ";|") == {"a": 1.5, "b": -2}
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from tests.evaluation.pest.support import (
     simulate,
     write_study,
 )
-from zoro.evaluation.external.pest.paths import adapt_command
+from zoro.evaluation.external.pest.commands import Commands
 from zoro.evaluation.external.pest.study import read_study
 from zoro.evaluation.external.program import Program, ProgramError
 
@@ -54,7 +55,7 @@ def test_both_versions_describe_the_same_study(tmp_path, version):
     assert study.parameters.values(np.array([5.0, 0.3, 1])) == pytest.approx([5, 0.5, 0.3, 1])
     assert study.observations.groups == ["early"] * 3 + ["late"] * 2 + ["prior"]
     (note,) = study.notes
-    assert all(text in note for text in ("ies_num_reals, max_run_fail", "ensemble"))
+    assert "ies_num_reals, max_run_fail" in note
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
     assert run_once(path) == pytest.approx(residuals_at_start())
     assert before == {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
@@ -117,23 +118,87 @@ def test_a_command_finds_its_files_from_a_copy_of_the_folder(case):
     (folder / "run_it").touch()
     (folder.parent / "mf").touch()
     line = rf'run_it ..\mf TOOLS\model.awk "{folder}/out.ins" sed s/a\\./b/ 2>/dev/null >in\new'
-    assert adapt_command(folder, line) == (
-        rf"./run_it {folder.parent}/mf ./tools/model.awk ./out.ins "
-        r"sed s/a\\./b/ 2>/dev/null >./In/new"
-    )
+    assert Commands(folder, [line]).lines == [
+        r"./run_it ../mf ./tools/model.awk ./out.ins sed s/a\\./b/ 2>/dev/null >./In/new"
+    ]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "cd tools && awk -f model.awk < ../In/deck.dat > out.txt && cp out.txt ../",
+        "(cd tools; true) && {run} && cp out.txt ../log && cp out.txt ../data/",
+        "{run} && mv out.txt ../../new && cat ../../new > out.txt",
+        "cp ../data/model.awk m && awk -f m < In/deck.dat > out.txt",
+        "cd ../data && awk -f model.awk < '../my study/In/deck.dat' > '../my study/out.txt'",
+        'cd "$PWD/tools" && awk -f model.awk < ../In/deck.dat > ../out.txt',
+    ],
+)
+def test_the_shell_gets_a_command_as_written_and_no_run_writes_outside(tmp_path, line):
+    case = write_study(tmp_path / "project" / "my study")
+    around = case.parents[1]
+    shutil.copytree(case.parent / "tools", around / "data")
+    for decoy in (around / "log", around / "out.txt"):
+        decoy.write_text("mine")
+    line = line.format(run="awk -f tools/model.awk < In/deck.dat > out.txt")
+    edit(case, COMMAND, line)
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+    assert Commands(case.parent, [line]).lines == [line]
+    assert run_once(case) == pytest.approx(residuals_at_start())
+    assert before == {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+
+def test_a_script_outside_the_study_runs_where_it_lies(case):
+    (tools := case.parents[1] / "bin").mkdir()
+    shutil.copy(case.parent / "tools/model.awk", tools)
+    (tools / "run.sh").write_text('awk -f "$(dirname "$0")/model.awk" < In/deck.dat > out.txt')
+    edit(case, COMMAND, r"sh ..\bin\run.sh")
+    assert run_once(case) == pytest.approx(residuals_at_start())
+
+
+@pytest.mark.parametrize("quote", "\"'")
+def test_quotes_around_a_whole_command_go(case, quote):
+    edit(case, COMMAND, f"{quote}{COMMAND}{quote}")
+    assert run_once(case) == pytest.approx(residuals_at_start())
+
+
+@pytest.mark.parametrize("kept", [0, 1, 2, 3, 7])
+def test_lines_that_pestpp_does_not_need_may_be_missing(case, kept):
+    lines = case.read_text().splitlines()
+    case.write_text("\n".join(lines[1 : 2 + kept] + lines[13:19] + lines[23:]))
+    assert run_once(case) == pytest.approx(residuals_at_start())
+
+
+def test_a_table_may_have_comments_and_words_for_no_value(tmp_path):
+    path = write_study(tmp_path, 2)
+    edit(path, "par.csv", "par.csv MISSING_VALUE NA")
+    edit(tmp_path / "tables/par.csv", "g,,,\ndrift", "g,na,NA,\n#old,log,2,0.1,100,g,,,\ndrift")
+    edit(tmp_path / "tables/obs.dat", "early nan", "early none")
+    assert run_once(path) == pytest.approx(residuals_at_start())
+
+
+@pytest.mark.parametrize("child", [0, 0.2])
+def test_a_child_of_a_parameter_that_starts_at_zero_equals_it(case, child):
+    edit(case, "relative 0.5", "relative 0")
+    edit(case, "drift amp", "drift untied")
+    edit(case, "factor 0.2", f"factor {child}")
+    study = read_study(case)
+    assert study.parameters.values(np.array([2, 0.3, 1])).tolist() == [2, 0.3, 0.3, 1]
+    assert any("starts at 0" in note for note in study.notes) == bool(child)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "note"),
     [
-        ("estimation", "regularisation", "PHIMLIM"),
+        ("estimation", "regularisation", "no group with a weight begins with 'regul'"),
+        ("++ies", "* distribution files\n1 a.dat b.dat\n++ies", "line 38: .* distribution files"),
         ("4 5 1 1 3", "4 5 1 2 3", "line 4: NPRIOR is 2"),
         ("max_run_fail(1)", "tie_by_group(false)", "tie_by_group"),
     ],
 )
 def test_what_is_not_done_is_named(case, old, new, note):
     edit(case, old, new)
-    assert sum(note in each for each in read_study(case).notes) == 1
+    assert sum(bool(re.search(note, each)) for each in read_study(case).notes) == 1
 
 
 @pytest.mark.parametrize(
@@ -153,7 +218,8 @@ def test_what_is_not_done_is_named(case, old, new, note):
         ("case.pst", "drift amp", "base amp", "line 19: 'base' is given a parent"),
         ("case.pst", "late\n", "late late.cov\n", "line 22: .*covariance"),
         ("case.pst", " 2 early", " -2 early", "line 25: the weight of 'y1' is negative"),
-        ("case.pst", " 2 early", " 2 less_than_h", "line 25: .*inequality"),
+        ("case.pst", "max_run_fail(1)", "OBSCOV (n.cov)", "line 38: .*obscov"),
+        ("case.pst", "max_run_fail(1)", "opt_decision_variable_groups(g)", "line 38: .*decisions"),
         ("case.pst", "in\\deck.tpl", "deck.tpl", "line 33: there is no file"),
         ("case.pst", "tpl in\\deck", "tpl ..\\deck", "line 33: .*outside"),
         ("case.pst", "tpl in\\deck", "tpl C:\\deck", "line 33: .*outside"),
@@ -183,7 +249,14 @@ def test_a_malformed_file_gets_its_line_and_the_cause(case, name, old, new, mess
         ("tables/par.csv", "0.5,0,1", "half,0,1", r"par\.csv, line 4: PARVAL1 is 'half'"),
         ("tables/par.csv", "0.5,0,1", "0.5,,1", r"par\.csv, line 4: PARLBND is missing"),
         ("tables/obs.dat", "weight", "wieght", r"obs\.dat, line 1: .*'weight'"),
-        ("tables/obs.dat", "early nan", "early 3", r"obs\.dat, line 2: .*inequality"),
+        ("tables/obs.dat", "early nan", "early 3m", r"obs\.dat, line 2: LESS_THAN is '3m'"),
+        (
+            "tables/out.csv",
+            "e\nout.ins,out.txt",
+            "e,cycle\nout.ins,out.txt,0:9",
+            "line 2: .*cycles",
+        ),
+        ("case.pst", "max_run_fail 1", "observation_covariance n.cov", "line 6: .*covariance"),
         ("case.pst", "tables/pi.csv", "pi.csv", "line 18: there is no file"),
         ("case.pst", "noptmax 0", "noptmax many", "line 4: .*noptmax"),
     ],
@@ -214,7 +287,7 @@ def test_freyberg_is_read_as_pyemu_reads_it():
     study, outputs = read_study(path), DATA / "freyberg-outputs"
     start = study.parameters.variables.start
     assert (start.size, study.observations.unweighted) == (8175, 989)
-    simulated = study.observations.to_simulated(study.reading(outputs, Path(), start))
+    simulated = study.observations.to_simulated(study.reading(outputs, Path(), start).outcome)
     found = dict(zip(study.observations.names, simulated, strict=True))
     for name in ("freyberg6.lst", "heads.csv", "sfr.csv"):
         reader = pyemu.pst_utils.InstructionFile(str(path.with_name(f"{name}.ins")))

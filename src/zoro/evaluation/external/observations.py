@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Mask, Vector
 from zoro.evaluation.external.gaps import Gaps
 from zoro.tables import Header, Row, Table, find_header, fold, is_missing, spellings
 from zoro.tables.headings import NoHeaderError
@@ -38,7 +38,7 @@ class Observations:
     """Named values, NaN where missing. Phi is Σ (weight · (simulated − value))².
 
     A query's outputs are the weighted residuals, and then, for the reports alone, the simulated
-    values whose weight is 0.
+    values that no residual gives: those whose weight is 0, and those of inequalities.
     """
 
     names: list[str]
@@ -47,6 +47,8 @@ class Observations:
     groups: list[str]
     sd: Vector = field(default_factory=lambda: np.full((), np.nan))
     """The standard deviations, NaN where none is stated. A checkpoint does not keep them."""
+    allowed: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """For each inequality, the range of simulated values in which its residual is 0."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sd", np.broadcast_to(self.sd, self.values.shape))
@@ -68,31 +70,52 @@ class Observations:
         """How many take no part in the fit."""
         return int(np.count_nonzero(self.weights == 0))
 
+    @property
+    def hidden(self) -> Mask:
+        """Those whose simulated values follow the residuals in a query's outputs."""
+        hidden = self.weights == 0
+        hidden[list(self.allowed)] = True
+        return hidden
+
+    def errors(self, simulated: Vector) -> Vector:
+        """Return simulated less observed values, or 0 where an inequality holds."""
+        errors = simulated - self.values
+        for row, (least, most) in self.allowed.items():
+            errors[row] *= not least <= simulated[row] <= most
+        return errors
+
     def to_outputs(self, simulated: Vector) -> Vector:
         """Return the outputs of a run that simulated these values."""
         used = self.weights > 0
         with np.errstate(over="ignore"):
-            residuals = self.weights[used] * (simulated[used] - self.values[used])
-        return np.concatenate([residuals, simulated[~used]])
+            residuals = self.weights[used] * self.errors(simulated)[used]
+        return np.concatenate([residuals, simulated[self.hidden]])
 
     def to_simulated(self, outputs: Vector) -> Vector:
         """Undo `to_outputs`."""
         used, simulated = self.weights > 0, np.empty(self.values.size)
-        residuals, simulated[~used] = np.split(outputs, [np.count_nonzero(used)])
-        simulated[used] = self.values[used] + residuals / self.weights[used]
+        simulated[used] = self.values[used] + outputs[: self.weighted] / self.weights[used]
+        simulated[self.hidden] = outputs[self.weighted :]
         return simulated
 
     def to_label(self) -> dict[str, list[Any]]:
         """Return plain data, for a checkpoint."""
         values = [None if math.isnan(value) else value for value in self.values.tolist()]
-        weights = self.weights.tolist()
-        return {"names": self.names, "values": values, "weights": weights, "groups": self.groups}
+        weights, allowed = self.weights.tolist(), [[i, *ends] for i, ends in self.allowed.items()]
+        label: dict[str, list[Any]] = {"allowed": allowed} if allowed else {}
+        return label | {
+            "names": self.names,
+            "values": values,
+            "weights": weights,
+            "groups": self.groups,
+        }
 
     @classmethod
     def from_label(cls, label: dict[str, list[Any]]) -> "Observations":
         """Undo `to_label`."""
         values, weights = (np.array(label[key], np.float64) for key in ("values", "weights"))
-        return cls(label["names"], values, weights, label["groups"])
+        allowed = {row: (least, most) for row, least, most in label.get("allowed", ())}
+        return cls(label["names"], values, weights, label["groups"], allowed=allowed)
 
 
 def find_named(table: Table, any_headings: bool = False) -> Header | None:

@@ -15,6 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from zoro.arrays import Vector
+from zoro.evaluation.external.pest.options import Options
 from zoro.evaluation.external.pest.records import COLUMNS, Entry, read_entries
 from zoro.evaluation.external.pest.sections import Line, Section, read_sections
 from zoro.extras import require
@@ -27,17 +31,20 @@ class Control:
     pst: Any
     sections: dict[str, Section]
     entries: dict[str, list[Entry]]
-    option_lines: list[Line]
+    options: Options
+
+    @property
+    def mode(self) -> str:
+        """PESTMODE, in lower case."""
+        return str(self.pst.control_data.pestmode).lower()
 
     def names(self, section: str) -> list[str]:
         """Return the names in a list, in lower case. pandas would take "001" for a number."""
         return [entry.cells[COLUMNS[section][0]].lower() for entry in self.entries[section]]
 
-    def line_of(self, word: str) -> Line:
-        """Return the line of the control data or the options that has a word, in any case."""
-        data = self.sections["control data"]
-        lines = [*data.lines, *self.option_lines]
-        return next((line for line in lines if word in line.text.lower()), data.title)
+    def column(self, section: str, name: str) -> Vector:
+        """Return the numbers in a column that may be absent, with NaN where there is none."""
+        return np.array([entry.cells.get(name, np.nan) for entry in self.entries[section]], float)
 
 
 def read_control(path: Path) -> Control:
@@ -50,7 +57,8 @@ def read_control(path: Path) -> Control:
     # pyEMU warns, and prints, of settings that zoro does not use.
     with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
         pyemu = require("pyemu", "pest")
-        sections, options = read_sections(path)
+        sections, marked = read_sections(path)
+        data = sections["control data"]
         known = pyemu.pst_utils.pst_config
         aliases = {
             "parameter data": known["par_alias_map"],
@@ -66,22 +74,31 @@ def read_control(path: Path) -> Control:
             if not rows and name != "prior information":
                 raise sections[name].title.error(f"'* {name}' is empty.")
         with tempfile.TemporaryDirectory(prefix="zoro-") as folder:
-            copy = _write_copy(Path(folder), sections["control data"], entries, options)
+            copy = _write_copy(Path(folder), data, entries, pyemu)
             try:
                 pst = pyemu.Pst(str(copy), parse_metadata=False)
             except Exception as error:  # All else was checked above. pyEMU raises plain Exception.
                 cause = str(error).rpartition("': ")[2]
-                raise _blame(sections["control data"], cause, pyemu).error(
+                raise _blame(data, cause, pyemu).error(
                     f"the control data cannot be read ({cause})."
                 ) from None
-    return Control(pst, sections, entries, options)
+    return Control(pst, sections, entries, Options.read(data, marked, _variables(pyemu)))
 
 
-def _write_copy(
-    folder: Path, data: Section, entries: dict[str, list[Entry]], options: list[Line]
-) -> Path:
+def _variables(pyemu: Any) -> set[str]:
+    """Return the names of PEST's own control variables."""
+    return set(re.findall(r"\w+", " ".join(pyemu.pst.pst_controldata.CONTROL_VARIABLE_LINES)))
+
+
+def _write_copy(folder: Path, data: Section, entries: dict[str, list[Entry]], pyemu: Any) -> Path:
+    """Write the lists and the control data. pyEMU needs eight lines of those, and PEST++ none."""
     lines = ["pcf", "* control data" + " keyword" * (data.form == "keyword")]
     lines += [re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+\b)", "e", line.text) for line in data.lines]
+    if data.form != "keyword":
+        usual = pyemu.pst.pst_controldata.CONTROL_DEFAULT_LINES
+        lines[2:] = [*lines[2:], *usual[len(data.lines) :]][: len(usual)]
+    elif not data.lines:
+        lines.append("pestmode estimation")
     lines += ["* model command line", "true"]
     for number, (name, rows) in enumerate(entries.items()):
         if rows:
@@ -90,7 +107,6 @@ def _write_copy(
                 writer = csv.DictWriter(file, COLUMNS[name], extrasaction="ignore")
                 writer.writeheader()
                 writer.writerows(entry.cells for entry in rows)
-    lines += [line.text for line in options if line.text.strip("+")]
     (folder / "copy.pst").write_text("\n".join(lines) + "\n", "ascii", "replace")
     return folder / "copy.pst"
 

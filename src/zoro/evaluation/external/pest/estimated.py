@@ -41,8 +41,8 @@ class PestParameters:
         return self.ratios * x[self.leaders]
 
 
-def read_parameters(control: Control) -> PestParameters:
-    """Return a control file's parameters, or raise a ValueError that names a line."""
+def read_parameters(control: Control) -> tuple[PestParameters, list[str]]:
+    """Return a control file's parameters and any warning, or raise a ValueError with a line."""
     table, entries = control.pst.parameter_data, control.entries["parameter data"]
     names, kinds = control.names("parameter data"), [e.cells["partrans"].lower() for e in entries]
     index = index_names(names, [entry.line for entry in entries])
@@ -56,12 +56,16 @@ def read_parameters(control: Control) -> PestParameters:
             raise line.error(f"{name!r} {cause}.")
         if kind == "tied":
             parent = index.get(cells.get("partied", "").lower())
-            if parent is None or kinds[parent] == "tied" or start[parent] == 0:
+            if parent is None or kinds[parent] == "tied":
                 raise line.error(
-                    f"{name!r} is tied, and needs a parent that is a parameter, is not tied and "
-                    f"does not start at 0. It has {cells.get('partied', 'none')}."
+                    f"{name!r} is tied, and needs a parent that is a parameter and is not tied. "
+                    f"It has {cells.get('partied', 'none')}."
                 )
-            parents[row], ratios[row] = parent, start[row] / start[parent]
+            parents[row], ratios[row] = parent, start[row] / start[parent] if start[parent] else 1
+    notes = [
+        f"{names[row]!r} is tied to a parameter that starts at 0. As in PEST++, it will equal it."
+        for row in np.flatnonzero((start[parents] == 0) & (start != 0))[:1]
+    ]
     still = np.isin(kinds, ("fixed", "tied"))
     if still.all():
         raise control.sections["parameter data"].title.error("every parameter is fixed or tied.")
@@ -70,7 +74,8 @@ def read_parameters(control: Control) -> PestParameters:
     every = Parameters(
         names, start, lower, upper, np.full(start.size, np.nan), np.isin(kinds, "log")
     )
-    return PestParameters(every, untied, np.searchsorted(untied, parents), ratios, scale, offset)
+    leaders = np.searchsorted(untied, parents)
+    return PestParameters(every, untied, leaders, ratios, scale, offset), notes
 
 
 def index_names(names: list[str], lines: list[Line]) -> dict[str, int]:
@@ -97,7 +102,7 @@ def _objection(kind: str, start: float, lower: float, upper: float, scale: float
 
 
 @dataclass(frozen=True)
-class Prior:
+class Equations:
     """Linear equations in the parameters and their logarithms to base 10."""
 
     factors: sparse.csr_array
@@ -111,7 +116,7 @@ class Prior:
         return self.factors @ np.concatenate([values, logarithms])
 
 
-def read_prior(control: Control, every: Parameters) -> Prior:
+def read_equations(control: Control, every: Parameters) -> Equations:
     """Return a control file's prior information, or raise a ValueError that names a line."""
     index, size = {name: place for place, name in enumerate(every.names)}, len(every.names)
     entries = control.entries["prior information"]
@@ -131,7 +136,7 @@ def read_prior(control: Control, every: Parameters) -> Prior:
             factors.append(factor)
         targets.append(target)
     matrix = sparse.csr_array((factors, (rows, columns)), (len(entries), 2 * size), np.float64)
-    return Prior(matrix, np.isin(np.arange(size, 2 * size), columns), np.array(targets))
+    return Equations(matrix, np.isin(np.arange(size, 2 * size), columns), np.array(targets))
 
 
 def _read_equation(text: str) -> tuple[list[tuple[float, str, bool]], float]:

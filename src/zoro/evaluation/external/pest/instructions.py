@@ -5,7 +5,8 @@ observation from the wrong columns. Where the manual and PEST++ differ, a commen
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -67,9 +68,38 @@ class Instructions:
         for line, items in self.steps:
             yield from ((i.text, line) for i in items if i.kind in _READS and i.text != DUMMY)
 
-    def apply(self, output: bytes, name: Path) -> dict[str, float]:
-        """Return an output's observations, or raise a ValueError that follows "the program"."""
-        cursor = _Cursor(output, self.delimiters)
+    def apply(
+        self, output: bytes, name: Path, warn: Callable[[str], None] = lambda note: None
+    ) -> dict[str, float]:
+        """Return an output's observations.
+
+        A marker inside a word ends a `!dum!` by PEST's manual, but not in PEST++. Where both can
+        read the output, PEST++ is followed, and `warn` hears of a value that differs.
+
+        Raises:
+            ValueError: If it cannot be read. The message follows "the program".
+        """
+        whole = _Cursor(output, self.delimiters, cuts_dummies=False)
+        try:
+            found = self._read(whole, name)
+        except ValueError:
+            if not whole.passed_marker:
+                raise
+            return self._read(_Cursor(output, self.delimiters, cuts_dummies=True), name)
+        if not whole.passed_marker:
+            return found
+        cut, lines = _Cursor(output, self.delimiters, cuts_dummies=True), dict(self.observations())
+        with suppress(ValueError):
+            self._read(cut, name)
+        for each in [each for each, value in cut.found.items() if value != found[each]][:1]:
+            warn(
+                f"{lines[each].path}, line {lines[each].number}: {each!r} is read as "
+                f"{found[each]:g}, since !dum! takes a whole word, as in PEST++. By PEST's manual "
+                f"the next marker would end it, which gives {cut.found[each]:g}."
+            )
+        return found
+
+    def _read(self, cursor: "_Cursor", name: Path) -> dict[str, float]:
         for line, items in self.steps:
             try:
                 cursor.follow(items)
@@ -106,7 +136,10 @@ def _parse(line: Line, text: str, delimiter: str) -> Iterator[Instruction]:
 class _Cursor:
     """A place in an output. It only moves down, and it counts columns in bytes, as PEST does."""
 
-    def __init__(self, output: bytes, delimiters: str) -> None:
+    def __init__(self, output: bytes, delimiters: str, cuts_dummies: bool) -> None:
+        self._cuts_dummies = cuts_dummies
+        self.passed_marker = False
+        """Whether a dummy has taken a word that holds the marker after it."""
         self._encoding = choose_encoding(output)
         if self._encoding.endswith(("le", "be")):
             output = output.decode(self._encoding, "replace").encode()
@@ -131,7 +164,7 @@ class _Cursor:
         searching = True
         if items[0].kind == "marker":
             self._advance(1, items)
-        for place, (kind, text, first, last) in enumerate(items):
+        for place, (kind, text, first, _) in enumerate(items):
             if kind == "advance":
                 self._advance(first, items)
             elif kind == "tab":
@@ -148,7 +181,7 @@ class _Cursor:
             else:
                 searching = False
                 after = items[place + 1 : place + 2]
-                numeral = self._take(kind, first, last, after[0] if after else None)
+                numeral = self._take(items[place], after[0] if after else None)
                 if text != DUMMY:
                     self.found[text] = _read(numeral)
         return True
@@ -168,7 +201,8 @@ class _Cursor:
             raise ValueError("has too few words")
         self._column = gap.end()
 
-    def _take(self, kind: str, first: int, last: int, after: Instruction | None) -> bytes:
+    def _take(self, item: Instruction, after: Instruction | None) -> bytes:
+        kind, name, first, last = item
         if kind == "fixed":
             self._column = last
             return self._line[first - 1 : last].strip()
@@ -181,7 +215,10 @@ class _Cursor:
                 start -= 1
         elif after is not None and after.kind == "marker":  # A marker may touch the number.
             self._column = start + 1
-            end = stop if 0 <= (stop := self._find(after.text)) < end else end
+            if 0 <= (stop := self._find(after.text)) < end:
+                passes = name == DUMMY and not self._cuts_dummies
+                self.passed_marker |= passes
+                end = end if passes else stop
         self._column = end
         return self._line[start:end]
 

@@ -1,6 +1,5 @@
 """A run of a study's model: a private copy of its folder, the filled templates, the outputs."""
 
-import os
 import re
 import shutil
 import stat
@@ -15,10 +14,11 @@ import numpy as np
 from zoro.arrays import Vector
 from zoro.evaluation.external.fields import Field
 from zoro.evaluation.external.observations import Observations
-from zoro.evaluation.external.pest.estimated import PestParameters, Prior
+from zoro.evaluation.external.pest.commands import Commands
+from zoro.evaluation.external.pest.estimated import Equations, PestParameters
 from zoro.evaluation.external.pest.instructions import Instructions
-from zoro.evaluation.external.pest.paths import adapt_command, locate
-from zoro.evaluation.external.readings import PHI, read_output
+from zoro.evaluation.external.pest.paths import locate
+from zoro.evaluation.external.readings import PHI, Noted, read_output
 from zoro.evaluation.external.rounding import Rounding
 from zoro.evaluation.external.templates import InputFile, Slot, Template, read_verbatim
 
@@ -56,12 +56,12 @@ class PestInputs:
     def __init__(
         self,
         folder: Path,
-        commands: Sequence[str],
+        lines: Sequence[str],
         parameters: PestParameters,
         files: Sequence[InputFile],
         skip: Sequence[Path],
     ) -> None:
-        self._folder, self._parameters, self._files = folder, parameters, files
+        self._parameters, self._files = parameters, files
         slots = [slot for file in files for slot in file.template.slots]
         self._writing = Rounding(slots)
         untied = parameters.untied
@@ -73,15 +73,15 @@ class PestInputs:
         )
         left_out = {*skip, Path(tempfile.gettempdir()), *(folder / file.place for file in files)}
         left_out = {path.parent.resolve() / path.name for path in left_out}
-        self._contents = list(_contents(folder, Path(), left_out))
-        lines = [adapt_command(folder, line) for line in commands]
-        script = lines[0] if len(lines) == 1 else " && ".join(f"( {line} )" for line in lines)
-        self._command = ["cmd", "/c", script] if os.name == "nt" else ["/bin/sh", "-c", script]
+        self._commands = Commands(folder, lines)
+        self.home = self._commands.home
+        """Where the study's copy lies in a run's folder."""
+        self._contents = list(_layout(folder, self._commands, left_out))
         links = np.array(
             [parameters.ratios, parameters.leaders, parameters.scale, parameters.offset]
         )
         self.labels: dict[str, Any] = {
-            "command": list(commands),
+            "command": list(lines),
             "pest": True,
             "templates": sorted(
                 _checksum((file.template.head, file.template.slots)) for file in files
@@ -93,16 +93,16 @@ class PestInputs:
         """Fill an empty folder for a run at x, and return the command to run in it."""
         for place, is_folder in self._contents:
             if is_folder:
-                (folder / place).mkdir()
-            elif (source := self._folder / place).is_file():
+                (folder / place).mkdir(parents=True, exist_ok=True)
+            elif (source := self._commands.root / place).is_file():
                 shutil.copy2(source, folder / place)
                 (folder / place).chmod(source.stat().st_mode | stat.S_IWUSR)
         parameters = self._parameters
         written = parameters.scale * parameters.values(x) + parameters.offset
         values = self._writing.round(written).tolist()
         for file in self._files:
-            file.write(folder, values)
-        return self._command
+            file.write(folder / self.home, values)
+        return self._commands.for_shell(folder)
 
 
 class PestReading:
@@ -115,10 +115,11 @@ class PestReading:
         observations: Observations,
         outputs: Sequence[tuple[Instructions, Path]],
         parameters: PestParameters,
-        prior: Prior,
+        prior: Equations,
+        home: Path,
     ) -> None:
         self._observations, self._outputs = observations, outputs
-        self._parameters, self._prior = parameters, prior
+        self._parameters, self._prior, self._home = parameters, prior, home
         self._measured = observations.names[: len(observations.names) - prior.targets.size]
         steps = [[items for _, items in instructions.steps] for instructions, _ in outputs]
         terms = prior.factors.data.tolist(), prior.factors.indices.tolist()
@@ -128,14 +129,25 @@ class PestReading:
             "prior information": _checksum(terms),
         }
 
-    def __call__(self, folder: Path, stdout: Path, x: Vector) -> Vector:
-        found: dict[str, float] = {}
+    def __call__(self, folder: Path, stdout: Path, x: Vector) -> Noted:
+        folder, found = folder / self._home, dict[str, float]()
+        notes: list[str] = []
         for instructions, place in self._outputs:
             output = read_output(folder / locate(folder, str(place)), place)
-            found |= instructions.apply(output, place)
+            found |= instructions.apply(output, place, lambda n: notes.append(f"Warning: {n}"))
         simulated = [found[name] for name in self._measured]
         prior = self._prior(self._parameters.values(x))
-        return self._observations.to_outputs(np.concatenate([simulated, prior]))
+        return Noted(self._observations.to_outputs(np.concatenate([simulated, prior])), notes)
+
+
+def _layout(folder: Path, commands: Commands, skip: set[Path]) -> Iterator[tuple[Path, bool]]:
+    """Yield the contents of the study and of what it borrows, as paths in a run's folder."""
+    root = commands.root
+    yield from ((path.relative_to(root), True) for path in (folder, *sorted(commands.expected)))
+    for path in (folder, *sorted(commands.borrowed)):
+        yield path.relative_to(root), path.is_dir()
+        if path.is_dir():
+            yield from _contents(root, path.relative_to(root), skip)
 
 
 def _contents(folder: Path, below: Path, skip: set[Path]) -> Iterator[tuple[Path, bool]]:

@@ -1,5 +1,6 @@
 """Checking the rows of a control file's lists, be they in the file or in external tables."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from zoro.evaluation.external.numerals import read_number
 from zoro.evaluation.external.pest.paths import locate
 from zoro.evaluation.external.pest.sections import Line, Section
-from zoro.tables import read_table
+from zoro.tables import Row, Table, read_table
 
 COLUMNS = {
     "parameter data": ("parnme", "partrans", "parchglim", "parval1", "parlbnd", "parubnd", "pargp",
@@ -21,6 +22,8 @@ COLUMNS = {
 OPTIONAL = {"parchglim", "pargp", "scale", "offset", "dercom", "obgnme"}
 """What an external table may leave out."""
 NUMERIC = {"parval1", "parlbnd", "parubnd", "scale", "offset", "dercom", "obsval", "weight"}
+NUMERIC_OR_TEXT = {"less_than", "greater_than", "standard_deviation"}
+"""Columns in which any text stands for no value."""
 
 
 class Entry(NamedTuple):
@@ -77,7 +80,8 @@ def _external(name: str, line: Line, aliases: Mapping[str, str]) -> Iterator[Ent
     folder = Path(line.path).parent
     if not (path := folder / locate(folder, file)).is_file():
         raise line.error(f"there is no file {path}.")
-    missing = dict(zip(map(str.lower, words[::2]), words[1::2], strict=False)).get("missing_values")
+    given = dict(zip(map(str.lower, words[::2]), map(str.lower, words[1::2]), strict=False))
+    missing = given.get("missing_value", given.get("missing_values"))
     table = read_table(path)
     needed = [column for column in COLUMNS[name] if column not in OPTIONAL]
     headers = (
@@ -90,13 +94,24 @@ def _external(name: str, line: Line, aliases: Mapping[str, str]) -> Iterator[Ent
         if header.count(column) > 1 or (column in needed and column not in header):
             raise table.error(table.rows[top], f"there must be one column {column!r}.")
     for row in table.rows[top + 1 :]:
+        if row.cells[0].startswith("#"):
+            continue
         if len(row.cells) > len(header):
             raise table.error(row, "there are more cells than headings.")
         cells = {
-            column: repr(table.number(row, place, column.upper())) if column in NUMERIC else cell
+            column: text
             for place, (column, cell) in enumerate(zip(header, row.cells, strict=False))
-            if cell and cell != missing
+            if cell and cell.lower() != missing and (text := _spell(table, row, place, column))
         }
         if empty := [column for column in needed if column not in cells]:
             raise table.error(row, f"{empty[0].upper()} is missing.")
         yield Entry(Line(table.path, row.line), cells)
+
+
+def _spell(table: Table, row: Row, place: int, column: str) -> str:
+    """Return a cell, with a number in Python's spelling. It is empty if it stands for no value."""
+    cell = row.cells[place]
+    if column in NUMERIC_OR_TEXT and not re.match(r"[-+]?[.,]?\d", cell):
+        return ""
+    is_number = column in NUMERIC or column in NUMERIC_OR_TEXT
+    return repr(table.number(row, place, column.upper())) if is_number else cell

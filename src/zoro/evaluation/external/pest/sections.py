@@ -1,19 +1,23 @@
 """A control file as sections of numbered lines, without its comments and continuations."""
 
+import difflib
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from zoro.evaluation.external.pest.paths import locate
 from zoro.tables import decode
 from zoro.tables.table import MAX_BYTES
 
-NEEDED = ("control data", "parameter data", "observation data", "model command line")
-READ = ("observation groups", "model input/output", "model input", "model output",
-        "prior information")  # fmt: skip
+NEEDED = ("parameter data", "observation data", "model command line")
+READ = ("control data", "observation groups", "model input/output", "model input",
+        "model output", "prior information", "regularization")  # fmt: skip
 OF_THE_SOLVER = ("parameter groups", "singular value decomposition", "lsqr", "svd assist", "rsi",
                  "automatic user intervention", "sensitivity reuse", "derivatives command line",
-                 "regularisation", "regularization", "predictive analysis", "pareto")  # fmt: skip
+                 "predictive analysis", "pareto")  # fmt: skip
+KNOWN = {*NEEDED, *READ, *OF_THE_SOLVER}
+SLIP = 0.9  # A title this similar to one that is read is a slip, and to skip it would lose rows.
 
 _COMMENT = re.compile(r"""^\s*(?:~(?!/)|\+\+\s*#).*|(?:^|\s)#(?=(?:[^"]*"[^"]*")*[^"]*$).*""")
 
@@ -59,7 +63,9 @@ def read_sections(path: Path) -> tuple[dict[str, Section], list[Line]]:
     """Return a control file's sections by name, and its lines of ++ options."""
     bare = (line._replace(text=_COMMENT.sub("", line.text).strip()) for line in read_lines(path))
     first, *lines = [line for line in bare if line.text] or [Line(str(path), 1)]
-    if first.text.lower().split()[:1] != ["pcf"]:
+    if first.text.startswith(("*", "++")):
+        lines.insert(0, first)
+    elif first.text.lower().split()[:1] != ["pcf"]:
         raise first.error("a control file begins with 'pcf'.")
     sections: dict[str, Section] = {}
     options, section = [], None
@@ -75,6 +81,7 @@ def read_sections(path: Path) -> tuple[dict[str, Section], list[Line]]:
             section.lines[-1] = last._replace(text=f"{last.text} {line.text[1:].strip()}")
         else:
             section.lines.append(line)
+    sections.setdefault("control data", Section(first._replace(text="* control data keyword")))
     if "model input/output" in sections:
         _split_files(sections)
     for name in (*NEEDED, "model input", "model output"):
@@ -87,20 +94,21 @@ def read_sections(path: Path) -> tuple[dict[str, Section], list[Line]]:
 
 def _name(title: Line, earlier: dict[str, Section]) -> str:
     name = re.sub(r" (external|keyword)$", "", " ".join(title.text[1:].lower().split()))
-    if name not in {*NEEDED, *READ, *OF_THE_SOLVER}:
-        raise title.error(f"no section is called {title.text[:60]!r}.")
-    if name in earlier:
+    name = name.replace("regularisation", "regularization")
+    if name not in KNOWN and (meant := difflib.get_close_matches(name, NEEDED + READ, 1, SLIP)):
+        raise title.error(f"no section is called {title.text[:60]!r}. Is it '* {meant[0]}'?")
+    if name in earlier and name in NEEDED + READ:
         raise title.error(f"'* {name}' has already begun on line {earlier[name].title.number}.")
     return name
 
 
 def _split_files(sections: dict[str, Section]) -> None:
     """Part version 1's list of files, in which the first NTPLFLE are the templates."""
-    both, control = sections.pop("model input/output"), sections.get("control data")
+    both, control = sections.pop("model input/output"), sections["control data"]
     if "model input" in sections or "model output" in sections:
         raise both.title.error("this cannot stand beside '* model input' or '* model output'.")
-    if control is None or control.form == "keyword" or len(control.lines) < 3:
-        count = sum(".tpl" in line.words()[0].lower() for line in both.lines)
+    if control.form == "keyword" or len(control.lines) < 3:
+        count = sum(map(_is_template, both.lines))
     elif (word := control.lines[2].words()[0]).isdecimal():
         count = int(word)
     else:
@@ -112,3 +120,11 @@ def _split_files(sections: dict[str, Section]) -> None:
         )
     sections["model input"] = Section(both.title, both.lines[:count])
     sections["model output"] = Section(both.title, both.lines[count:])
+
+
+def _is_template(line: Line) -> bool:
+    """Tell a template by its first word, or if it is absent by its name."""
+    folder, name = Path(line.path).parent, line.words()[0]
+    if not (path := folder / locate(folder, name)).is_file():
+        return ".tpl" in name.lower()
+    return any(first.text.split()[0].lower() in {"ptf", "jtf"} for first in read_lines(path)[:1])

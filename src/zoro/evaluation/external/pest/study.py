@@ -3,24 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
-import numpy as np
-
-from zoro.arrays import Vector
 from zoro.evaluation.external.observations import Observations
 from zoro.evaluation.external.pest.control import Control, read_control
-from zoro.evaluation.external.pest.estimated import (
-    PestParameters,
-    index_names,
-    read_parameters,
-    read_prior,
-)
+from zoro.evaluation.external.pest.estimated import PestParameters, read_equations, read_parameters
 from zoro.evaluation.external.pest.instructions import Instructions
 from zoro.evaluation.external.pest.model import PestInputs, PestReading, read_template
 from zoro.evaluation.external.pest.paths import locate, place_inside
 from zoro.evaluation.external.pest.sections import Line
-from zoro.evaluation.external.pest.settings import DELIMITERS, check_settings, choose_commands
+from zoro.evaluation.external.pest.settings import (
+    check_settings,
+    choose_commands,
+    name_unused,
+    refuse_obscov,
+)
+from zoro.evaluation.external.pest.targets import (
+    Regularization,
+    read_observations,
+    read_regularization,
+)
 from zoro.evaluation.external.templates import InputFile
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class PestStudy:
 
     parameters: PestParameters
     observations: Observations
+    regularization: Regularization | None
     inputs: PestInputs
     reading: PestReading
     sources: set[Path]
@@ -45,43 +51,35 @@ def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
         ValueError: If a file is malformed, or asks for another problem than a calibration.
     """
     control, folder = read_control(path), path.parent.resolve()
-    commands, remarks = choose_commands(control)
-    notes = check_settings(control) + remarks
-    parameters = read_parameters(control)
-    prior = read_prior(control, parameters.every)
-    observations = _read_observations(control, prior.targets)
+    notes = check_settings(control)
+    refuse_obscov(control)
+
+    def noted(pair: tuple[T, list[str]]) -> T:
+        notes.extend(pair[1])
+        return pair[0]
+
+    commands, parameters = noted(choose_commands(control)), noted(read_parameters(control))
+    prior = read_equations(control, parameters.every)
+    observations = noted(read_observations(control, prior.targets))
+    regularization = noted(read_regularization(control, observations))
     given, taken = _pairs(control, path, "model input"), _pairs(control, path, "model output")
     files = _read_templates(control, given)
-    options = {name.strip(): value for name, value in control.pst.pestpp_options.items()}
-    delimiters = str(options.get(DELIMITERS, "")).strip("'\"")
+    option = control.options.find("additional_ins_delimiters")
+    delimiters = option.line.text if option else ""
     outputs = [(Instructions.read(source, delimiters), place) for _, source, place in taken]
     _check_all_read(control, [instructions for instructions, _ in outputs])
     stale = [folder / place for _, place in outputs]
     sources = {Path(entry.line.path) for entries in control.entries.values() for entry in entries}
+    inputs = PestInputs(folder, commands, parameters, files, [*skip, *stale])
     return PestStudy(
         parameters,
         observations,
-        PestInputs(folder, commands, parameters, files, [*skip, *stale]),
-        PestReading(observations, outputs, parameters, prior),
+        regularization,
+        inputs,
+        PestReading(observations, outputs, parameters, prior, inputs.home),
         {path, *sources, *(source for _, source, _ in given + taken)},
-        notes,
+        notes + name_unused(control),
     )
-
-
-def _read_observations(control: Control, targets: Vector) -> Observations:
-    entries = control.entries["observation data"] + control.entries["prior information"]
-    names = control.names("observation data") + control.names("prior information")
-    index_names(names, [entry.line for entry in entries])
-    measured, prior = control.pst.observation_data, control.pst.prior_information
-    weights = np.array([*measured["weight"], *(prior["weight"] if targets.size else ())], float)
-    if (weights < 0).any():
-        first = int(np.argmax(weights < 0))
-        raise entries[first].line.error(f"the weight of {names[first]!r} is negative.")
-    if not weights.any():
-        raise control.sections["observation data"].title.error("every weight is 0.")
-    values = np.concatenate([measured["obsval"].to_numpy(np.float64), targets])
-    groups = [entry.cells.get("obgnme", "obgnme").lower() for entry in entries]
-    return Observations(names, values, weights, groups)
 
 
 def _pairs(control: Control, path: Path, section: str) -> list[tuple[Line, Path, Path]]:
