@@ -1,9 +1,12 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
 import zoro
 from tests.driver.support import X0, Sampler, assert_same_run, valley
+from zoro.driver.search.threads import single_threaded
 
 BLAS = ThreadpoolController().select(user_api="blas")
 pytestmark = pytest.mark.skipif(not BLAS.lib_controllers, reason="This BLAS cannot be controlled.")
@@ -41,3 +44,31 @@ def test_a_run_resumes_exactly_on_another_number_of_threads(size, coupled, budge
     with BLAS.limit(limits=1):
         resumed = zoro.minimize(fun, max_evals=budget, checkpoint=tmp_path / "run.db", **options)
         assert_same_run(resumed, zoro.minimize(fun, max_evals=budget, **options))
+
+
+def test_runs_on_several_threads_agree_and_leave_the_limit_free():
+    def run(_):
+        return zoro.minimize(valley, X0, method=Sampler(), rng=0, max_evals=30)
+
+    with BLAS.limit(limits=2):
+        alone = run(0)
+    before = threads()
+    with ThreadPoolExecutor(3) as pool:
+        for result in pool.map(run, range(6)):
+            assert_same_run(result, alone)
+    assert threads() == before
+    with BLAS.limit(limits=2):
+        assert threads() == {2}
+
+
+def test_a_limit_that_one_thread_has_set_and_lifted_can_be_set_by_another():
+    def limited():
+        with single_threaded:
+            return threads()
+
+    def unlimited():
+        with BLAS.limit(limits=2):
+            return limited(), threads()
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(unlimited).result() == unlimited() == ({1}, {2})

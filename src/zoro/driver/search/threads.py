@@ -4,43 +4,45 @@ Sums come out differently on more threads, which would make a run depend on the 
 the matrices are too small to gain from them.
 """
 
+import os
 import threading
+from contextlib import ExitStack
 from functools import cache
 from typing import Any
 
 
 class SingleThreaded:
-    """A context that may be nested, and entered by several threads. It binds the process."""
+    """A context that may be nested. It binds the process, so threads take turns in it.
+
+    threadpoolctl lets go of a limit only when the thread that has set it leaves its block.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._depth = 0
-        self._restore: list[tuple[Any, int]] = []
+        self._lock, self._entered = threading.RLock(), list[ExitStack]()
+        if hasattr(os, "register_at_fork"):  # A child has none of the threads that were inside.
+            os.register_at_fork(after_in_child=self._unlock)
 
     def __enter__(self) -> None:
-        with self._lock:
-            if self._depth == 0:
-                counts = ((library, library.num_threads or 1) for library in _libraries())
-                self._restore = [(library, count) for library, count in counts if count > 1]
-                for library, _ in self._restore:
-                    library.set_num_threads(1)
-            self._depth += 1
+        with ExitStack() as stack:
+            stack.enter_context(self._lock)
+            if any(library.num_threads != 1 for library in _blas().lib_controllers):
+                stack.enter_context(_blas().limit(limits=1))
+            self._entered.append(stack.pop_all())
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._depth -= 1
-            if self._depth == 0:
-                for library, count in self._restore:
-                    library.set_num_threads(count)
+        self._entered.pop().close()
+
+    def _unlock(self) -> None:
+        self._lock = threading.RLock()
 
 
 @cache
-def _libraries() -> list[Any]:
+def _blas() -> Any:
     """Return NumPy's and SciPy's BLAS. Finding them takes milliseconds, so it is done once."""
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return ThreadpoolController().select(user_api="blas")
 
 
 single_threaded = SingleThreaded()
