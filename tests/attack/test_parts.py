@@ -4,7 +4,7 @@ import pytest
 from tests.attack.support import Recorded
 from zoro.attack import Outcome, median_defence
 from zoro.attack.effects import SCATTER, Effects
-from zoro.attack.oracle import Oracle
+from zoro.attack.oracle import Victim
 from zoro.attack.pixels import saturated_colours
 from zoro.attack.random_search import random_search
 from zoro.attack.restore import put_back
@@ -17,7 +17,7 @@ def test_putting_back_tests_groups():
     def model(images):
         return np.eye(2)[images.reshape(len(images), -1)[:, needed].all(axis=1).astype(int)]
 
-    oracle = Oracle(model, np.zeros((32, 32)), None, 10_000)
+    oracle = Victim(model, np.zeros((32, 32)), None, 10_000)
     found = put_back(oracle, oracle.ask(np.full((1024, 1), 255, np.uint8)), np.zeros(1024))
     assert oracle.changed(found.pixels).tolist() == needed
     assert oracle.nfev < 120
@@ -25,7 +25,7 @@ def test_putting_back_tests_groups():
 
 def test_random_search_holds_a_fixed_number_of_saturated_pixels():
     model = Recorded(lambda images: np.tile([1.0, 0.0], (len(images), 1)))
-    oracle = Oracle(model, np.full((224, 224, 3), 128, np.uint8), None, 30)
+    oracle = Victim(model, np.full((224, 224, 3), 128, np.uint8), None, 30)
     random_search(oracle, np.random.default_rng(0))
     assert len(model.images) == 30
     for image in model.images[1:]:

@@ -5,7 +5,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from zoro import L0, ZORO, ZOSCD, ZOSGD, BlockZORO, ZOAdaMM, minimize
 from zoro.arrays import Matrix
-from zoro.attack.oracle import Attempt, Oracle
+from zoro.attack.oracle import Attempt, Victim
 from zoro.attack.pixels import Pixels
 from zoro.methods.base import Method
 
@@ -24,7 +24,7 @@ SETTINGS: dict[str, Method] = {
 }
 
 
-def descend(oracle: Oracle, method: Method, rng: np.random.Generator) -> Attempt:
+def descend(oracle: Victim, method: Method, rng: np.random.Generator) -> Attempt:
     """Return the first iterate that fools the model, or else the one that came closest.
 
     As in the paper, only ZORO has the ℓ0 term, and a probe does not count as a success.

@@ -4,7 +4,7 @@ import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.attack.effects import Effects
-from zoro.attack.oracle import Attempt, Oracle
+from zoro.attack.oracle import Attempt, Victim
 from zoro.attack.pixels import Pixels, saturated_colours
 from zoro.attack.rivals import Rivals
 
@@ -19,7 +19,7 @@ STROKE = 1 / 16  # Of the shorter side: the longest line. Lines fool a model tha
 DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 
 
-def grow(oracle: Oracle, rng: np.random.Generator) -> tuple[Attempt, Vector]:
+def grow(oracle: Victim, rng: np.random.Generator) -> tuple[Attempt, Vector]:
     """Change pixels until the model is fooled or the budget ends.
 
     Returns:
@@ -49,7 +49,7 @@ def grow(oracle: Oracle, rng: np.random.Generator) -> tuple[Attempt, Vector]:
 class _Cells:
     """A grid over the image, in which each cell offers one of its pixels at a time."""
 
-    def __init__(self, oracle: Oracle, rng: np.random.Generator) -> None:
+    def __init__(self, oracle: Victim, rng: np.random.Generator) -> None:
         rows, columns = min(GRID, oracle.height), min(GRID, oracle.width)
         self._tops = np.arange(rows + 1) * oracle.height // rows
         self._lefts = np.arange(columns + 1) * oracle.width // columns

@@ -33,7 +33,7 @@ class Attempt(NamedTuple):
         return self.margin < 0
 
 
-class Oracle:
+class Victim:
     """Counts the queries about one image, of which the first is the image itself.
 
     The margin is the label's logit less the best other one, so it is negative for an image that is

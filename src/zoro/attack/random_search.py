@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from zoro.arrays import Indices, Vector
-from zoro.attack.oracle import Attempt, Oracle
+from zoro.attack.oracle import Attempt, Victim
 from zoro.attack.pixels import Pixels, saturated_colours
 
 PIXELS_PER_SIDE = 2 / 3  # 150 pixels of 224 × 224, which is 0.3%, and 22 of 32 × 32.
@@ -14,7 +14,7 @@ FIRST_SHARE = 0.3
 SCHEDULE = {0: 2, 0.005: 4, 0.02: 5, 0.05: 6, 0.1: 8, 0.2: 10, 0.4: 12, 0.6: 15, 0.8: 20}
 
 
-def random_search(oracle: Oracle, rng: np.random.Generator) -> tuple[Attempt, Vector]:
+def random_search(oracle: Victim, rng: np.random.Generator) -> tuple[Attempt, Vector]:
     """Move some of a fixed number of pixels at random, and keep the move unless the margin rises.
 
     Returns:

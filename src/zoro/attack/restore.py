@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.attack.oracle import Attempt, Oracle
+from zoro.attack.oracle import Attempt, Victim
 
 
-def put_back(oracle: Oracle, found: Attempt, gains: Vector) -> Attempt:
+def put_back(oracle: Victim, found: Attempt, gains: Vector) -> Attempt:
     """Restore pixels, those of least gain first, until no single one can be or the budget ends.
 
     A group that can go doubles the next one, and a group that cannot is halved.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from zoro.attack.descent import SETTINGS, descend
 from zoro.attack.greedy import grow
-from zoro.attack.oracle import Model, Oracle, answers
+from zoro.attack.oracle import Model, Victim, answers
 from zoro.attack.pixels import Image, Pixels, check_image
 from zoro.attack.random_search import random_search
 from zoro.attack.restore import put_back
@@ -123,7 +123,7 @@ def run(
     store: Callable[[Pixels], Pixels] = lambda pixels: pixels,
 ) -> Outcome:
     """Attack with checked arguments, and judge the result as it comes back from `store`."""
-    oracle = Oracle(model, image, label, max_evals - 1)  # One query is kept for the verdict.
+    oracle = Victim(model, image, label, max_evals - 1)  # One query is kept for the verdict.
     correct = oracle.first_answer == oracle.label
     found, gains = oracle.start, None
     if correct and oracle.left > 0:

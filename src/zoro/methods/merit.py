@@ -119,7 +119,8 @@ class ExactPenalty(Merit):
     def spare(self, changes: Vector) -> float:
         """Return what a search's tolerance on the limits is worth, given the rows' changes."""
         slack = np.abs(self.limits - self.centre).min(axis=0)
-        return float(np.abs(self.multipliers) @ np.minimum(slack, TOLERANCE * changes))
+        near = slack < TOLERANCE * changes
+        return float(self.prices[near] @ slack[near])
 
     def priced(self, slopes: Matrix) -> Self:
         """Return the merit in which no violation is cheaper than the move that would undo it."""

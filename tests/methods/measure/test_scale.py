@@ -4,7 +4,6 @@ import pytest
 from tests.methods.measure.support import answer, base_of
 from zoro.methods.measure.polls import Poll, Window, run_polls
 from zoro.methods.measure.scale import measure_noise_and_scale
-from zoro.methods.oracle.penalties import PenaltyFilter
 
 
 def corrected(fun, x0):
@@ -47,15 +46,3 @@ def test_a_poll_finds_the_natural_step(unit):
 def test_a_poll_notes_a_jump_and_a_side_that_fails():
     assert polled(lambda x: round(3 * x[0]) ** 2).jumps
     assert polled(lambda x: np.nan if x[0] < 0 else x[0]).failed_side == 1
-
-
-@pytest.mark.parametrize("penalty", [1e10, 999_999.0, 1e10 + 3.7, 1.7e308])
-def test_a_penalty_becomes_a_failure(penalty):
-    values = PenaltyFilter(2.5).apply(np.array([3.0, penalty]))
-    np.testing.assert_array_equal(values, [3, np.nan])
-
-
-def test_a_steep_value_is_kept_until_it_comes_again():
-    penalties, values = PenaltyFilter(2.5), np.array([3.14159e12])
-    assert penalties.apply(values) == values
-    assert np.isnan(penalties.apply(values))

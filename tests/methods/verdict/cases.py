@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+DAYS = np.arange(0.0, 61, 2)
 WHERE, BEST = [3, 17, 40, 66, 91], np.array([1, -2, 0.5, 1.5, -1])
 
 
@@ -109,7 +110,31 @@ def cases():
         "heavy tails": Case(
             sparse, np.zeros(100), 0.1, lambda v, rng: v + 0.01 * rng.standard_cauchy(), 0.1
         ),
+        "a glitch that returns 0": Case(
+            lambda x: 1 + sparse(x), np.zeros(100), 1.01, lambda v, rng: v * (rng.random() > 0.02)
+        ),
+        # Logarithms.
+        "a start near 0 on a log scale": Case(
+            lambda x: np.sum((x - [0.1, 0.2, 0.3, 0.4]) ** 2),
+            [1, 1e-8, 1e-8, 1e-8],
+            1e-4,
+            options={"log_scale": True},
+        ),
+        # A first value beside which all others look like zero.
+        "a rate guessed far too high": Case(
+            lambda x: np.sum((x[0] * np.exp(min(x[1], 3) * DAYS) - 5 * np.exp(0.08 * DAYS)) ** 2),
+            [1, 0.3],
+            1.0,
+            may_admit=True,
+            options={"tol": 1e-8},
+        ),
         # Kinks and steps.
+        "a hinge": Case(
+            lambda x: np.sum((x - np.linspace(0, 2, 10)) ** 2) + 1e3 * max(0, x.sum() - 1),
+            np.zeros(10),
+            8.11,
+            may_admit=True,
+        ),
         "a constraint as a penalty": Case(
             lambda x: np.arange(1, 11) @ x**2 + 100 * abs(x.sum() - 1),
             np.full(10, 0.1),

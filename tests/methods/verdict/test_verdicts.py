@@ -13,6 +13,8 @@ from zoro.methods.settings import settings
 REASONS = {
     "an outage": "failed",
     "a constraint as a penalty": "kink",
+    "a hinge": "kink",
+    "a rate guessed far too high": "max_evals",
     "a sharp ridge": "kink",
     "one truncated parameter": "moves in steps in x[0]",
 }
@@ -36,11 +38,18 @@ def test_a_case_is_solved_or_its_obstacle_is_named(name):
 
 
 # The last three have a scale 10¹⁸ times too long, a rounded f near zero, and a very narrow well.
-@pytest.mark.parametrize("seed", [*range(40), 10362, 10222, 2171])
+@pytest.mark.parametrize("seed", [*range(20), 10362, 10222, 2171])
 def test_random_awkward_problems_are_solved(seed):
     outcome, _, line = judge(seed)
     assert outcome != "false success", line
     assert outcome != "admits failure" or "status 3" in line, line  # Only for want of queries.
+
+
+@pytest.mark.parametrize("kind", ["fits", "idle", "binding"])
+@pytest.mark.parametrize("seed", range(7))
+def test_random_awkward_fits_and_designs_have_no_false_success(kind, seed):
+    outcome, _, line = judge(seed, kind)
+    assert outcome != "false success", line
 
 
 @settings

@@ -17,7 +17,7 @@ from zoro.methods.measure.polls import Poll, Window, run_polls
 from zoro.methods.merit import ExactPenalty, Squares
 from zoro.methods.relay import on_values
 from zoro.methods.verdict import directions, obstacles
-from zoro.methods.verdict.claim import Better, Claim, Trial
+from zoro.methods.verdict.claim import Better, Claim, Visit
 from zoro.methods.verdict.directions import IDLE
 from zoro.methods.verdict.lower import LowerPoints
 from zoro.methods.verdict.models import GaussNewtonModel, LinearModel, ProjectionModel
@@ -66,7 +66,7 @@ UNEARNED = (
 
 
 class FinalCheck:
-    """Tests one claim. Each answer that it is sent is as in a `Trial`."""
+    """Tests one claim. Each answer that it is sent is as in a `Visit`."""
 
     def __init__(self, claim: Claim) -> None:
         self._claim, self._base, noise = claim, claim.base, claim.noise
@@ -168,15 +168,16 @@ class FinalCheck:
 
     def _linearize(self, space: Space, polls: list[Poll]) -> LinearModel | None:
         """Return the model of the rows that the polls give, if there are any but the value."""
-        claim, centre = self._claim, Trial(self._base.x, self._claim.answer)
+        claim, centre = self._claim, Visit(self._base.x, self._claim.answer)
         polls = [poll for poll in polls if poll.effect > self._window.noise]
         if polls and isinstance(claim.merit, Squares):
             return GaussNewtonModel(space, centre, polls)
         if polls and isinstance(claim.merit, ExactPenalty):
             model = ProjectionModel(space, centre, polls, claim.merit, self._window)
-            self._claim = replace(claim, merit=claim.merit.priced(model.slopes))
+            merit = claim.merit.priced(model.slopes)
+            self._claim = replace(claim, merit=merit)
             changes = np.abs(model.slopes) @ [1 / poll.step for poll in polls]
-            self._worth = max(self._worth, 2 * claim.merit.spare(changes))
+            self._worth = max(self._worth, merit.spare(changes))
             return model
         return None
 
@@ -187,7 +188,7 @@ class FinalCheck:
         space: Space,
         clear: list[Poll],
         polls: list[Poll],
-    ) -> Asking[Trial | None]:
+    ) -> Asking[Visit | None]:
         """Return the best of the line searches and the polls, if it is lower by enough to go on."""
         claim, constrained = self._claim, isinstance(model, ProjectionModel)
         path = directions.descent_path(self._base, space, clear, self._window)
@@ -203,7 +204,7 @@ class FinalCheck:
         for index in self._sunk(polls):
             yield from lower.above_logarithm(index)
 
-        def counts(trial: Trial) -> bool:
+        def counts(trial: Visit) -> bool:
             return self._is_worthwhile(lower.gain(trial), lower.distance(trial.x))
 
         return (yield from lower.best(counts, unseen))

@@ -22,7 +22,7 @@ SOARING = 1e4  # Times a cost that is not near zero. The noise so far up says no
 FLAT = 30.0  # Times the first line on which the merit changes. A rounded row moves within that.
 
 
-class Trial(NamedTuple):
+class Visit(NamedTuple):
     """A point, and its answer as the check sees it: the merit's smooth part, and then the rows."""
 
     x: Vector
@@ -41,7 +41,7 @@ class Claim:
     base: BasePoint
     merit: Merit
     answer: Vector
-    """As in a `Trial`. Under random noise it is a mean."""
+    """As in a `Visit`. Under random noise it is a mean."""
     gain: float
     """How far the merit has fallen since the run began."""
     active: Indices

@@ -10,7 +10,7 @@ from zoro.methods.base import Asking
 from zoro.methods.measure.noise import WIDEST
 from zoro.methods.measure.polls import Poll, Window
 from zoro.methods.relay import repeats, retrying
-from zoro.methods.verdict.claim import Claim, Trial, mean_row
+from zoro.methods.verdict.claim import Claim, Visit, mean_row
 from zoro.methods.verdict.directions import IDLE
 from zoro.methods.verdict.models import LinearModel
 from zoro.sensing.probes import at_points
@@ -29,9 +29,9 @@ class LowerPoints:
     def __init__(self, claim: Claim, window: Window, worth: float) -> None:
         self._claim, self._base, self._window, self._worth = claim, claim.base, window, worth
         self._blur = window.noise * claim.noise.real
-        self._found: list[Trial] = []
+        self._found: list[Visit] = []
 
-    def gain(self, trial: Trial) -> float:
+    def gain(self, trial: Visit) -> float:
         """Return by how much a trial is lower than the claim, or -inf if it has failed."""
         if np.isnan(trial.answer[0]):
             return -math.inf
@@ -39,7 +39,7 @@ class LowerPoints:
 
     def along_path(self, path: Callable[[float], Vector]) -> Asking[None]:
         """Lengthen the step until the merit rises, or if it does so at once, shorten it."""
-        best, found = 0.0, list[Trial]()
+        best, found = 0.0, list[Visit]()
         for ratio, tries in ((LONGER, LENGTHS), (1 / LONGER, 2)):
             for length in ratio ** (np.arange(tries) + (ratio < 1)):
                 x = path(length)
@@ -59,14 +59,17 @@ class LowerPoints:
     def along_model(self, model: LinearModel) -> Asking[None]:
         """Try steps that each promise twice the gain of the last, for as long as they gain."""
         best, promised = 0.0, self._worth
+        sizes = np.maximum(np.abs(self._base.x), self._base.space.scale)
         for length in LONGER ** np.array(DAMPINGS):
             move = model.solve(length)
-            if np.abs(move).max() > model.farthest and best <= self._worth:
+            x = model.point(self._base.x, move)
+            far = np.abs(move).max() > model.farthest and (np.abs(x - self._base.x) > sizes).any()
+            if far and best <= self._worth:
                 return
             if model.promise(move) <= 2 * promised:
                 continue
             promised, expected = model.promise(move), self._claim.answer[1:] + model.slopes @ move
-            trial = yield from _visit(model.point(self._base.x, move))
+            trial = yield from _visit(x)
             trial = yield from self._corrected(model, trial, expected, length, promised / 2)
             if not self.gain(trial) > best - self._blur or self.distance(trial.x) > WIDEST:
                 return
@@ -77,7 +80,7 @@ class LowerPoints:
         for poll in sorted(polls, key=lambda poll: poll.lowest)[:2]:
             change, step = poll.lowest
             if change < -self._window.noise:
-                trial = Trial(poll.point(self._base, step), poll.lowest_answer)
+                trial = Visit(poll.point(self._base, step), poll.lowest_answer)
                 if model is not None and -change > self._worth:
                     centre = self._claim.answer[1:]
                     trial = yield from self._corrected(model, trial, centre, 1.0, -change / 2)
@@ -90,7 +93,7 @@ class LowerPoints:
         """
         base, space, low = self._base, self._base.space, self._window.low
 
-        def visit(level: float) -> Asking[Trial]:
+        def visit(level: float) -> Asking[Visit]:
             return _visit(np.where(np.arange(base.x.size) == index, level, base.x))
 
         usual = max(self._claim.earlier[0][index], base.x[space.log].max(), 0.0)
@@ -110,7 +113,7 @@ class LowerPoints:
             trial = higher
         self._found.append(trial)
 
-    def best(self, counts: Callable[[Trial], bool], unseen: list[Vector]) -> Asking[Trial | None]:
+    def best(self, counts: Callable[[Visit], bool], unseen: list[Vector]) -> Asking[Visit | None]:
         """Return the lowest trial that `counts`.
 
         Under random noise it must do so on repeats, and the `unseen` points get that chance too.
@@ -120,7 +123,7 @@ class LowerPoints:
             return trials[0] if trials else None
         for x in [*unseen, *(trial.x for trial in trials)][:3]:
             answers = yield from repeats(x, CONFIRMATIONS)
-            if len(answers) and counts(trial := Trial(x, mean_row(answers))):
+            if len(answers) and counts(trial := Visit(x, mean_row(answers))):
                 return trial
         return None
 
@@ -129,8 +132,8 @@ class LowerPoints:
         return float(np.max(np.abs(x - self._base.x) / self._base.space.scale))
 
     def _corrected(
-        self, model: LinearModel, trial: Trial, expected: Vector, length: float, enough: float
-    ) -> Asking[Trial]:
+        self, model: LinearModel, trial: Visit, expected: Vector, length: float, enough: float
+    ) -> Asking[Visit]:
         """Return the best of a trial and its second-order corrections, which stop at `enough`."""
         for _ in range(CORRECTIONS):
             if not -math.inf < self.gain(trial) < enough:
@@ -144,5 +147,5 @@ class LowerPoints:
         return trial
 
 
-def _visit(x: Vector) -> Asking[Trial]:
-    return Trial(x, (yield from retrying(at_points([x])))[0])
+def _visit(x: Vector) -> Asking[Visit]:
+    return Visit(x, (yield from retrying(at_points([x])))[0])

@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 from zoro.arrays import Matrix, Vector
 from zoro.methods.measure.polls import Poll, Window
 from zoro.methods.merit import ExactPenalty
-from zoro.methods.verdict.claim import Trial
+from zoro.methods.verdict.claim import Visit
 from zoro.methods.verdict.directions import stiffness
 from zoro.space import Space
 
@@ -24,9 +24,9 @@ class LinearModel(ABC):
     """The rows near a point, as a linear function of a move."""
 
     farthest: float
-    """The longest move that is tried before any has gained."""
+    """The longest move that is tried before any has gained, unless x itself is longer."""
 
-    def __init__(self, space: Space, centre: Trial, polls: list[Poll]) -> None:
+    def __init__(self, space: Space, centre: Visit, polls: list[Poll]) -> None:
         self._space, self._centre, self._polls = space, centre, polls
         self.slopes = np.column_stack([poll.slopes(centre.answer)[1:] for poll in polls])
 
@@ -39,7 +39,7 @@ class LinearModel(ABC):
         """Return the gain that the model expects of a move."""
 
     @abstractmethod
-    def correct(self, trial: Trial, expected: Vector, length: float) -> Vector:
+    def correct(self, trial: Visit, expected: Vector, length: float) -> Vector:
         """Return the move from a trial that undoes what curvature has added to the expected row."""
 
     def point(self, x: Vector, move: Vector) -> Vector:
@@ -65,7 +65,7 @@ class GaussNewtonModel(LinearModel):
 
     farthest = 1e5  # Columns that are parallel to nine digits still show a gain within this.
 
-    def __init__(self, space: Space, centre: Trial, polls: list[Poll]) -> None:
+    def __init__(self, space: Space, centre: Visit, polls: list[Poll]) -> None:
         super().__init__(space, centre, polls)
         self._jacobian, self._residuals = self.slopes[1:], centre.row[1:]
         lengths = np.hypot.reduce(self._jacobian, axis=0, initial=0.0)
@@ -82,7 +82,7 @@ class GaussNewtonModel(LinearModel):
         change = self._jacobian @ move
         return float(-change @ (self._residuals + change / 2))
 
-    def correct(self, trial: Trial, expected: Vector, length: float) -> Vector:
+    def correct(self, trial: Visit, expected: Vector, length: float) -> Vector:
         return self._cancel(trial.x, (trial.row - expected)[1:], length)
 
     def weakest(self, change: float) -> Vector:
@@ -104,7 +104,7 @@ class ProjectionModel(LinearModel):
     farthest = 300.0  # A poll's step changes the merit by about 1e-5 of its size.
 
     def __init__(
-        self, space: Space, centre: Trial, polls: list[Poll], merit: ExactPenalty, window: Window
+        self, space: Space, centre: Visit, polls: list[Poll], merit: ExactPenalty, window: Window
     ) -> None:
         super().__init__(space, centre, polls)
         self._merit, self._gradient = merit, merit.objective @ self.slopes
@@ -117,12 +117,12 @@ class ProjectionModel(LinearModel):
     def promise(self, move: Vector) -> float:
         return float(-self._gradient @ move)
 
-    def correct(self, trial: Trial, expected: Vector, length: float) -> Vector:
+    def correct(self, trial: Visit, expected: Vector, length: float) -> Vector:
         allowed = self._merit.allowed
         limits = np.where(self._merit.multipliers != 0, expected.clip(*allowed), allowed)
         return self._project(trial, np.zeros(self._units.size), limits)
 
-    def _project(self, start: Trial, target: Vector, limits: Matrix) -> Vector:
+    def _project(self, start: Visit, target: Vector, limits: Matrix) -> Vector:
         box = self._box(start.x)
         rows = np.vstack([self.slopes * self._units, np.diag(self._units)])
         return (self._units * nearest(target, rows, np.hstack([limits - start.row, box]))).clip(

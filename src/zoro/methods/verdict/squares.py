@@ -13,7 +13,7 @@ from zoro.methods.measure.line import toward_room
 from zoro.methods.measure.polls import Poll
 from zoro.methods.relay import retrying
 from zoro.methods.verdict import directions
-from zoro.methods.verdict.claim import Claim, Trial
+from zoro.methods.verdict.claim import Claim, Visit
 from zoro.methods.verdict.models import GaussNewtonModel
 from zoro.sensing.designs import random_signs
 from zoro.sensing.probes import Probes, at_points
@@ -43,13 +43,13 @@ def cancelling_share(claim: Claim) -> Asking[float]:
     base, small = claim.base, small_share(claim)
     if claim.total > small * claim.gain:  # The answer would be large, and is not worth queries.
         return math.inf
-    share = yield from _share_at(claim, Trial(base.x, claim.answer))
+    share = yield from _share_at(claim, Visit(base.x, claim.answer))
     sunk = np.abs(base.x) < small * np.maximum(np.abs(claim.earlier[0]), base.space.scale)
     point = np.where(sunk, 0.0, base.x).clip(base.space.lower, base.space.upper)
     if share > small and (point != base.x).any():
         (answer,) = yield from retrying(at_points([point]))
         if answer[0] <= claim.total:
-            return (yield from _share_at(claim, Trial(point, answer)))
+            return (yield from _share_at(claim, Visit(point, answer)))
     return share
 
 
@@ -62,7 +62,7 @@ def is_stationary(claim: Claim, share: float) -> Asking[bool]:
     polls = yield from _differences(claim, INTERVAL * sizes)
     if not all(poll.answers for poll in polls):
         return False
-    model = GaussNewtonModel(base.space, Trial(base.x, claim.answer), polls)
+    model = GaussNewtonModel(base.space, Visit(base.x, claim.answer), polls)
     move = model.solve(UNDAMPED)
     if max(share, INTERVAL * np.abs(move).max()) <= small_share(claim):
         return True
@@ -76,7 +76,7 @@ def is_stationary(claim: Claim, share: float) -> Asking[bool]:
     return bool(answer[0] > cost - worth)
 
 
-def _share_at(claim: Claim, centre: Trial) -> Asking[float]:
+def _share_at(claim: Claim, centre: Visit) -> Asking[float]:
     """A variable's size is no more than the way that it has come, since x0 may be far from 0."""
     residuals = np.abs(centre.row[1:])
     if not residuals.any():

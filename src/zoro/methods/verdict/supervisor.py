@@ -16,7 +16,7 @@ from zoro.methods.relay import relay, repeats
 from zoro.methods.verdict import squares
 from zoro.methods.verdict.check import TRIAL, FinalCheck
 from zoro.methods.verdict.claim import UNMEASURED, Better, Claim, with_noise
-from zoro.methods.verdict.findings import Findings, iterate_at
+from zoro.methods.verdict.trail import Trail, iterate_at
 from zoro.sensing.probes import Probes, at_points
 
 SUCCESSES = {Status.CONVERGED, Status.NOISE_FLOOR}
@@ -66,7 +66,7 @@ class Supervisor:
         return stop if stop.status is Status.INFEASIBLE else Stop(Status.STALLED, CRAWLING)
 
     def _begin(self, task: Task) -> None:
-        self._task, self._oracle, self._findings = task, Oracle(task), Findings(task)
+        self._task, self._oracle, self._trail = task, Oracle(task), Trail(task)
 
     def _start(self) -> Asking[None]:
         """Begin anew with another row at x0, if that one was a passing penalty."""
@@ -81,7 +81,7 @@ class Supervisor:
 
     def _has_rows(self) -> bool:
         """Return whether there is anything to check: an explicit constraint may have no value."""
-        return math.isfinite(self._findings.best().violation)
+        return math.isfinite(self._trail.best().violation)
 
     def _judge(self) -> Asking[tuple[Claim, Stop | Better]]:
         """Check the answer. A verdict stands only if memory has not hidden a stray value there."""
@@ -97,8 +97,8 @@ class Supervisor:
 
         The flag says whether the value itself was seen to be random.
         """
-        if not (last := self._findings.last).random:
-            return self._findings.best(), False
+        if not (last := self._trail.last).random:
+            return self._trail.best(), False
         rows = yield from relay(repeats(last.x, 2), self._ask)
         if not len(rows):
             return last, True
@@ -107,7 +107,7 @@ class Supervisor:
         if len(rows) == 1 or (rows[0] != rows[1]).any():
             return fresh, bool(rows[0, 0] != rows[-1, 0])
         self._report(replace(fresh, random=False))
-        return self._findings.best(), False
+        return self._trail.best(), False
 
     def _claim(self, point: Iterate) -> Claim:
         if self._oracle.is_penalty(self._task.value0):  # The fall from there is no measure.
@@ -122,14 +122,14 @@ class Supervisor:
             merit,
             answer,
             merit.descent(task, x, answer[1:]),
-            self._findings.active,
-            [task.x0, *self._findings.way],
+            self._trail.active,
+            [task.x0, *self._trail.way],
             min(most_axes, max(MEMORY_CAP // answer.nbytes, TRIAL)),
             task.tol or 0.0,
         )
 
     def _merit(self, point: Iterate, row: Vector) -> Merit:
-        task, details = self._task, self._findings.last.details
+        task, details = self._task, self._trail.last.details
         if not task.constraints:
             fits = task.outputs0 is not None and not task.space.regularized
             return Squares(task.space) if fits else Merit(task.space)
@@ -153,7 +153,7 @@ class Supervisor:
                 return Stop(Status.CONVERGED)
             claim = replace(claim, near_zero=share <= squares.small_share(claim))
         hint = Noise(0.0, real=True, random=True) if random else self._noise
-        measuring = with_noise(claim, self._task.noise, hint, self._findings.last.noise / BOUND)
+        measuring = with_noise(claim, self._task.noise, hint, self._trail.last.noise / BOUND)
         claim, again = yield from relay(measuring, ask)
         self._noise, x, row = claim.noise, claim.base.x, claim.answer[1:]
         if (true := self._oracle.find_strays(again[:, 1:])) is not None:
@@ -166,14 +166,14 @@ class Supervisor:
     def _without_strays(self, better: Better) -> Better:
         """Withdraw what has been found so far. Only a random iterate overrules earlier ones."""
         self._report(replace(self._iterate(better.x, better.row), random=True))
-        self._findings.last = replace(self._findings.last, noise=0.0, random=False)
-        self._findings.forget_best()
+        self._trail.last = replace(self._trail.last, noise=0.0, random=False)
+        self._trail.forget_best()
         self._noise = UNMEASURED
         return better
 
     def _report_mean(self, x: Vector, row: Vector) -> None:
         """Report fresh values under random noise. The method's own tolerance on limits stands."""
-        last, mean = self._findings.last, self._iterate(x, row)
+        last, mean = self._trail.last, self._iterate(x, row)
         bound = last.noise if self._task.constraints else self._task.noise or self._noise.bound
         feasible = mean.feasible or last.feasible
         self._report(replace(mean, noise=bound, feasible=feasible, random=True))
@@ -181,7 +181,7 @@ class Supervisor:
     def _restart(self, task: Task, better: Better) -> Task:
         """Report the better point, and return the task that starts there."""
         self._scale = better.space.scale
-        self._findings.restart()
+        self._trail.restart()
         self._report(start := self._iterate(better.x, better.row))
         return replace(
             task, space=better.space, x0=start.x, value0=start.value, outputs0=start.outputs
@@ -189,17 +189,17 @@ class Supervisor:
 
     def _iterate(self, x: Vector, row: Vector) -> Iterate:
         """Return a point of the check's, with what the method last said of its neighbourhood."""
-        last, outputs = self._findings.last, row[1 : self._task.row0.size]
+        last, outputs = self._trail.last, row[1 : self._task.row0.size]
         iterate = iterate_at(self._task, x, row[0], outputs)
         return replace(iterate, noise=last.noise, details=last.details, random=last.random)
 
     def _report(self, iterate: Iterate) -> None:
         self._oracle.accept(_row(iterate))
-        self._task.report(self._findings.add_iterate(iterate, self._oracle.queries))
+        self._task.report(self._trail.add_iterate(iterate, self._oracle.queries))
 
     def _ask(self, probes: Probes) -> Asking[Matrix]:
         rows = yield from self._oracle.ask(probes)
-        self._findings.add_queries(probes, rows)
+        self._trail.add_queries(probes, rows)
         return rows
 
     def _values(self, probes: Probes) -> Asking[Vector]:
@@ -221,7 +221,7 @@ def _agreed(proposal: Stop, verdict: Stop, merit: Merit) -> Stop:
 
 
 def _extend(merit: Merit, probes: Probes, answers: Matrix) -> Matrix:
-    """Return the oracle's answers as the check sees them. See `Trial`."""
+    """Return the oracle's answers as the check sees them. See `Visit`."""
     rows = merit.complete(probes, answers)
     return np.column_stack([merit.smooth(rows), rows])
 

@@ -10,7 +10,7 @@ from zoro.methods.base import Iterate, Task
 from zoro.sensing.probes import Probes
 
 
-class Findings:
+class Trail:
     """Watches the iterates and the queries go by.
 
     Attributes:
