@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from zoro.cli.calibration import Observing, observe
 from zoro.evaluation.external.observed import Outputs
-from zoro.evaluation.external.series.printed import find_frames
+from zoro.evaluation.external.series.printed import find_grids
 from zoro.evaluation.external.series.timing import interpolate
 from zoro.tables.dates import DAY_FIRST, MONTH_FIRST, read_moments
 
@@ -325,6 +325,7 @@ def test_dates_that_fit_either_way_round_are_refused_unless_something_tells(matc
         ("time,flow\n1,11\n2,<0.1\n", PRINTED, "line 3.*--missing '<0.1'"),
         ("time,flow\n1,11\n2,2,5\n", PRINTED, "line 3: there are more cells"),
         ("date,flow\n2024-03-14,1\n2024-02-30,1\n", DATED, "line 3: '2024-02-30' is not a date"),
+        ("year,month,flow\n2024,13,1\n", DATED, "line 2: '13' is not a time"),
         ("time,flow,sd\n1,11,0\n", PRINTED, "line 2: this needs an sd above 0"),
         ("time,flow,depth,sd\n1,11,2,1\n", PRINTED, "several columns"),
         ("time,flow,flow\n1,11,2\n", PRINTED, "two columns"),
@@ -373,6 +374,8 @@ def test_a_table_with_times_and_unique_names_is_still_read_by_name(match):
     measured = "name,time,value\nA,1,11\nB,1,101\n"
     assert match(measured, "A = 10\nB = 100\n")[0] == [[11, 10], [101, 100]]
     assert match.reading.observations.names == ["A", "B"]
+    numbered = "id,time,value\n1,1.2,11\n2,1.7,24\n"
+    assert match(numbered, "id,value\n1,10\n2,20\n")[0] == [[11, 10], [24, 20]]
     assert match(measured, "time,A,B\n0,0,0\n3,30,300\n")[0] == [[11, 10], [101, 100]]
 
 
@@ -471,5 +474,5 @@ def test_interpolation_agrees_with_numpy(times, share):
 @given(st.text(st.sampled_from('12.:/-,;|\t \n"#=taN'), max_size=80), st.sampled_from(", \t;"))
 def test_no_banner_changes_the_table_below_it(banner, mark):
     table = re.sub(",", mark, "time,depth,flow\n0.5,1,2\n1.5,3,4\n")
-    frame = find_frames(f"{banner}\n=====\n{table}", "out")[-1]
-    assert (frame.name(2), frame.numbers(2).tolist()) == ("flow", [2, 4])
+    grid = find_grids(f"{banner}\n=====\n{table}", "out")[-1]
+    assert (grid.name(2), grid.numbers(2).tolist()) == ("flow", [2, 4])

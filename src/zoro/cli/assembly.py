@@ -11,7 +11,7 @@ from zoro.cli.console import say, warn_of
 from zoro.driver.checkpoint import own_files
 from zoro.driver.study import StartError, Study
 from zoro.evaluation.external.inputs import Inputs
-from zoro.evaluation.external.observed import Outputs, Survey
+from zoro.evaluation.external.observed import FirstRun, Outputs
 from zoro.evaluation.external.parameters import Parameters, read_parameters, read_start, restart
 from zoro.evaluation.external.program import Archive, Program, ProgramError
 from zoro.evaluation.external.readings import ValueReading
@@ -110,7 +110,7 @@ def wrap_program(
     if constraints or given.maximize:
         raise ValueError("--observed cannot be combined with --constraints or --maximize.")
 
-    def run_first(survey: Survey) -> Any:
+    def run_first(survey: FirstRun) -> Any:
         surveying = Program(parameters, inputs, survey, timeout, files.archive)
         try:
             return run_once(surveying, parameters.start, scheduler)

@@ -11,7 +11,7 @@ from zoro.cli.console import warn_of
 from zoro.driver.checkpoint import read
 from zoro.evaluation.external.gaps import Gaps
 from zoro.evaluation.external.measurements import EVERY, note_sizes, read_measurements
-from zoro.evaluation.external.observed import ObservedReading, Outputs, Plan, Survey, check_hints
+from zoro.evaluation.external.observed import FirstRun, ObservedReading, Outputs, Plan, check_hints
 from zoro.evaluation.external.readings import Noted
 from zoro.evaluation.external.series.links import Hints
 from zoro.evaluation.external.series.period import Period
@@ -33,7 +33,10 @@ class Observing:
 
 
 def observe(
-    given: Observing, outputs: Outputs, checkpoint: Path | None, run_first: Callable[[Survey], Any]
+    given: Observing,
+    outputs: Outputs,
+    checkpoint: Path | None,
+    run_first: Callable[[FirstRun], Any],
 ) -> tuple[ObservedReading, Noted | None]:
     """Return how runs are read, and what the first one gave if it had to be made for that.
 
@@ -52,7 +55,7 @@ def observe(
     labels = _stored_labels(checkpoint) if any(way.series for way in ways) else {}
     plan, first, notes = Plan.recall(labels, ways, hints), None, list[str]()
     if plan is None:
-        plan, notes, first = run_first(Survey(ways, outputs, hints))
+        plan, notes, first = run_first(FirstRun(ways, outputs, hints))
     reading = ObservedReading(ways[plan.way], plan, outputs, hints)
     warn_of([note for note in ways[plan.way].notes if note not in certain] + notes)
     warn_of(note_sizes(reading.observations))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from zoro.evaluation.external.series.frames import CLOCK, DATE
+from zoro.evaluation.external.series.grids import CLOCK, DATE
 from zoro.plot.figures import PathLike, literal, new_figure, new_rows, save
 from zoro.plot.history import LOG_SPAN, convergence
 from zoro.review.effects import MOVE

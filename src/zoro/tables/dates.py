@@ -37,7 +37,7 @@ _COMPACT = re.compile(r"(?P<day>\d{8})[T _]?(?P<clock>\d{4}|\d{6})(?P<zone>Z)?(?
 _OFFSET = re.compile(r"Z|UTC|GMT|(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?")
 
 
-class Moments(NamedTuple):
+class Instants(NamedTuple):
     """A column of dates, in seconds since 1970 by the clock on the wall."""
 
     seconds: Vector
@@ -45,7 +45,7 @@ class Moments(NamedTuple):
     """By how many seconds each clock is ahead of UTC, if all say so."""
 
 
-def read_moments(cells: Sequence[str]) -> dict[str, Moments]:
+def read_moments(cells: Sequence[str]) -> dict[str, Instants]:
     """Return each reading of a column of dates, by its order of day and month.
 
     There is none if some cell is no date, and there are two if they could be either way round.
@@ -54,7 +54,7 @@ def read_moments(cells: Sequence[str]) -> dict[str, Moments]:
 
 
 @lru_cache(maxsize=2)  # A program prints the same dates at every run.
-def _read_column(cells: tuple[str, ...]) -> dict[str, Moments]:
+def _read_column(cells: tuple[str, ...]) -> dict[str, Instants]:
     days, clocks, zones = zip(*map(_split, cells), strict=True)
     hours = {clock: read_clock(clock) if clock else 0.0 for clock in set(clocks)}
     if None in hours.values():
@@ -66,7 +66,7 @@ def _read_column(cells: tuple[str, ...]) -> dict[str, Moments]:
         numbers = {day: _read_day(day, order) for day in distinct}
         if None not in numbers.values():
             seconds = DAY * np.array([numbers[day] for day in days]) + time_of_day
-            readings[order] = Moments(seconds, offsets)
+            readings[order] = Instants(seconds, offsets)
     if len(readings) == 2 and np.all(readings[DAY_FIRST].seconds == readings[MONTH_FIRST].seconds):
         return {ONE_WAY: readings[DAY_FIRST]}
     return readings

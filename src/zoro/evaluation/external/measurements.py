@@ -13,7 +13,7 @@ from zoro.evaluation.external.gaps import Gaps
 from zoro.evaluation.external.numerals import is_numeral
 from zoro.evaluation.external.observations import Observations, find_named, read_named
 from zoro.evaluation.external.series.keys import find_keys, find_times
-from zoro.evaluation.external.series.measured import Series, read_series
+from zoro.evaluation.external.series.measured import MeasuredSeries, read_series
 from zoro.evaluation.external.series.period import Period
 from zoro.evaluation.external.series.recorded import find_records
 from zoro.evaluation.external.series.traces import is_called
@@ -25,42 +25,42 @@ UNEVEN = 10.0  # Of two groups whose sizes differ by this factor, one has 99% of
 
 
 @dataclass(frozen=True)
-class Measurements:
+class Records:
     """Observations that the program gives by name, and series that it gives at its own times."""
 
     named: list[tuple[str, Observations]]
     """By file."""
-    series: list[Series]
+    series: list[MeasuredSeries]
     notes: list[str]
 
-    def __add__(self, other: "Measurements") -> "Measurements":
+    def __add__(self, other: "Records") -> "Records":
         notes = list(dict.fromkeys(self.notes + other.notes))
-        return Measurements(self.named + other.named, self.series + other.series, notes)
+        return Records(self.named + other.named, self.series + other.series, notes)
 
     @property
     def names(self) -> list[str]:
         """Those of the named observations."""
         return [name for _, part in self.named for name in part.names]
 
-    def within(self, period: Period, order: str | None) -> "Measurements":
+    def within(self, period: Period, order: str | None) -> "Records":
         """Return these with only a period of each series, and a note of what that leaves out."""
         series = [period.select(each, order) for each in self.series]
         kept, count = (sum(each.rows.size for each in part) for part in (series, self.series))
         if count and not kept:
             raise ValueError("Nothing was measured within the --period.")
         notes = [f"--period leaves out {count - kept:,} of {count:,} values."] * (kept < count)
-        return Measurements(self.named, [s for s in series if s.rows.size], self.notes + notes)
+        return Records(self.named, [s for s in series if s.rows.size], self.notes + notes)
 
     def observations(self) -> Observations:
         """Return the named observations, and then each series' under names like flow@12:00."""
         parts, spelled = [part for _, part in self.named], dict[object, list[str]]()
         counts = Counter[str]()
         for each in self.series:
-            if each.frame not in spelled:
-                spelled[each.frame] = each.keys[0][0].spell(each.frame)
+            if each.grid not in spelled:
+                spelled[each.grid] = each.keys[0][0].spell(each.grid)
             names = []
             for row in each.rows.tolist():
-                counts[name := f"{each.name}@{spelled[each.frame][row]}"] += 1
+                counts[name := f"{each.name}@{spelled[each.grid][row]}"] += 1
                 names.append(name if counts[name] == 1 else f"{name}#{counts[name]}")
             weights = np.nan_to_num(each.weights, nan=1.0)
             parts.append(Observations(names, each.values, weights, each.groups, each.sd))
@@ -69,7 +69,7 @@ class Measurements:
 
 def read_measurements(
     paths: Sequence[Path], gaps: Gaps, errors: Mapping[str, float], sites: Collection[str] = ()
-) -> list[Measurements]:
+) -> list[Records]:
     """Return the ways to read some tables, the likeliest first.
 
     There are two if a table has times and also a different name in each row: the output decides.
@@ -78,7 +78,7 @@ def read_measurements(
     ways = [_read_file(read_table(path), gaps, _site_of(path, sites)) for path in paths]
     found, refusals = [], []
     for choice in range(max(map(len, ways))):
-        whole = sum((each[choice % len(each)] for each in ways), Measurements([], [], []))
+        whole = sum((each[choice % len(each)] for each in ways), Records([], [], []))
         try:
             _check_names(whole)
             found.append(_with_errors(_without_repeats(whole), errors))
@@ -113,12 +113,12 @@ def _site_of(path: Path, sites: Collection[str]) -> str:
     return next((name for name in (str(path), path.name) if name in sites), "")
 
 
-def _read_file(table: Table, gaps: Gaps, site: str) -> list[Measurements]:
+def _read_file(table: Table, gaps: Gaps, site: str) -> list[Records]:
     """Read a table of names and values as that, and one with times or other keys as series."""
     header = find_named(table)
     if header is not None and len(header.ignored) == 0:
         observations, notes = read_named(table, header, gaps)
-        return [Measurements([(table.path, observations)], [], notes)]
+        return [Records([(table.path, observations)], [], notes)]
     ways, refusals = [], []
     try:
         ways += _as_series(table, gaps, site, header is not None)
@@ -132,30 +132,30 @@ def _read_file(table: Table, gaps: Gaps, site: str) -> list[Measurements]:
             refusals.append(error)
         else:  # Names that are numbers might be taken for the output's times.
             place = len(ways) if all(map(is_numeral, observations.names)) else 0
-            ways.insert(place, Measurements([(table.path, observations)], [], notes))
+            ways.insert(place, Records([(table.path, observations)], [], notes))
     if not ways:
         cause = "found neither the columns name, value nor one of times beside measured numbers."
         raise refusals[0] if refusals else table.error(None, cause)
     return ways
 
 
-def _as_series(table: Table, gaps: Gaps, site: str, has_names: bool) -> list[Measurements]:
+def _as_series(table: Table, gaps: Gaps, site: str, has_names: bool) -> list[Records]:
     """Return a table's series, if it has a key. Beside names, that is a time, or they repeat."""
-    frames = [frame for frame in find_records(table) if frame.rows]
-    if not frames or not (keys := find_keys(frames[0])):
+    grids = [grid for grid in find_records(table) if grid.rows]
+    if not grids or not (keys := find_keys(grids[0])):
         return []
-    first = frames[0]
+    first = grids[0]
     if not find_times(first):
         labels = first.find_labels(keys[0].columns)
         if (labels or has_names) and len(first.group(labels)) == len(first.rows):
             return []
-    series, notes = read_series(frames, gaps, site)
+    series, notes = read_series(grids, gaps, site)
     if not any(np.any(each.weights != 0) for each in series):
         raise table.error(None, "no observation has both a value and a weight above 0.")
-    return [Measurements([], series, [*table.notes, *notes])]
+    return [Records([], series, [*table.notes, *notes])]
 
 
-def _check_names(whole: Measurements) -> None:
+def _check_names(whole: Records) -> None:
     files: dict[str, str] = {}
     for path, part in whole.named:
         for name in filter(files.__contains__, part.names):
@@ -163,23 +163,23 @@ def _check_names(whole: Measurements) -> None:
         files |= dict.fromkeys(part.names, path)
 
 
-def _without_repeats(whole: Measurements) -> Measurements:
+def _without_repeats(whole: Records) -> Records:
     """Count once what two files both hold, as a logger's downloads do, and name any replicates."""
-    seen: dict[tuple[str, float], tuple[Series, float]] = {}
+    seen: dict[tuple[str, float], tuple[MeasuredSeries, float]] = {}
     series, notes = [], list(whole.notes)
     for each in whole.series:
         key, readings = each.keys[0]
         times = next(iter(readings.values())).seconds[each.rows]
-        kept, path = np.ones(times.size, bool), each.frame.table.path
+        kept, path = np.ones(times.size, bool), each.grid.table.path
         for place, (time, value) in enumerate(
             zip(times.tolist(), each.values.tolist(), strict=True)
         ):
             first, known = seen.setdefault((each.name, time), (each, value))
-            kept[place] = first.frame.table is each.frame.table
+            kept[place] = first.grid.table is each.grid.table
             if not kept[place] and known != value:
                 raise ValueError(
-                    f"{each.name!r} at {key.spell(each.frame)[each.rows[place]]} is {known:g} in "
-                    f"{first.frame.table.path}, but {value:g} in {path}. If they are different "
+                    f"{each.name!r} at {key.spell(each.grid)[each.rows[place]]} is {known:g} in "
+                    f"{first.grid.table.path}, but {value:g} in {path}. If they are different "
                     "series, say which each is, as in --match FILE=OUTPUT."
                 )
         if not kept.all():
@@ -192,7 +192,7 @@ def _without_repeats(whole: Measurements) -> Measurements:
     return replace(whole, series=series, notes=notes)
 
 
-def _with_errors(whole: Measurements, errors: Mapping[str, float]) -> Measurements:
+def _with_errors(whole: Records, errors: Mapping[str, float]) -> Records:
     """Give each observation the sd that is stated for its column, its site, its group or itself."""
     if not errors:
         return whole
@@ -236,4 +236,4 @@ def _with_errors(whole: Measurements, errors: Mapping[str, float]) -> Measuremen
             raise ValueError("--sd VALUE is for observations without an error, and there are none.")
         known = list(dict.fromkeys(whole.observations().groups))
         raise ValueError(f"--sd names {name!r}, but the columns and groups are {some(known)}.")
-    return Measurements(named, series, list(dict.fromkeys(notes)))
+    return Records(named, series, list(dict.fromkeys(notes)))

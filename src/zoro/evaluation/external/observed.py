@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.evaluation.external.measurements import Measurements
+from zoro.evaluation.external.measurements import Records
 from zoro.evaluation.external.numerals import last_match
 from zoro.evaluation.external.readings import PHI, Noted, compile_pattern, read_texts
+from zoro.evaluation.external.series.grids import NUMBER
 from zoro.evaluation.external.series.links import Hints, Link, Tables, make_link
-from zoro.evaluation.external.series.measured import Series
-from zoro.evaluation.external.series.printed import find_frames
+from zoro.evaluation.external.series.measured import MeasuredSeries
+from zoro.evaluation.external.series.printed import find_grids
 from zoro.evaluation.external.series.traces import (
     Trace,
     choose_traces,
@@ -22,7 +23,7 @@ from zoro.evaluation.external.series.traces import (
     is_called,
     is_renamed,
 )
-from zoro.evaluation.external.series.words import is_same
+from zoro.evaluation.external.series.words import is_same, is_time
 from zoro.evaluation.external.simulated import Names, read_simulated
 from zoro.tables.headings import some
 
@@ -57,9 +58,15 @@ class Plan:
     way: int = 0
     links: Sequence[Link | None] = ()
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it goes by a column of the output that is not called a time."""
+        keys = (link.simulated.key for link in self.links if link)
+        return any(key.kind == NUMBER and not is_time(key.name, True) for key in keys)
+
     @classmethod
     def recall(
-        cls, labels: Mapping[str, Any], ways: Sequence[Measurements], hints: Hints
+        cls, labels: Mapping[str, Any], ways: Sequence[Records], hints: Hints
     ) -> "Plan | None":
         """Return the plan that needs no first run: a checkpoint's, or that for names alone."""
         stored = labels.get("matching")
@@ -77,7 +84,7 @@ class ObservedReading:
 
     factor = PHI
 
-    def __init__(self, whole: Measurements, plan: Plan, outputs: Outputs, hints: Hints) -> None:
+    def __init__(self, whole: Records, plan: Plan, outputs: Outputs, hints: Hints) -> None:
         linked = [(s, link) for s, link in zip(whole.series, plan.links, strict=True) if link]
         self.observations = replace(whole, series=[each for each, _ in linked]).observations()
         self._outputs, self._names = outputs, Names(whole.names) if whole.named else None
@@ -119,10 +126,10 @@ class ObservedReading:
 
 
 @dataclass
-class Survey:
+class FirstRun:
     """Reads the first run, to make the plan by which it and all later ones are read."""
 
-    ways: Sequence[Measurements]
+    ways: Sequence[Records]
     outputs: Outputs
     hints: Hints
     factor: float = PHI
@@ -130,20 +137,21 @@ class Survey:
 
     def __call__(self, folder: Path, stdout: Path, x: Vector) -> tuple[Plan, list[str], Noted]:
         """Return the plan, warnings of what it assumes, and what the run gave."""
-        texts, refusals = self.outputs.read(folder, stdout), []
+        texts, refusals, found = self.outputs.read(folder, stdout), [], []
         tables = _find_tables(texts)
         for place, way in enumerate(self.ways):
             try:
                 links, notes = _link(way.series, tables, self.hints) if way.series else ([], [])
-                plan = Plan(place, links)
-                reading = ObservedReading(way, plan, self.outputs, self.hints)
-                return plan, notes, reading.read(texts, tables)
+                reading = ObservedReading(way, Plan(place, links), self.outputs, self.hints)
+                found.append((Plan(place, links), notes, reading.read(texts, tables)))
             except ValueError as error:
                 refusals.append(error)
-        raise refusals[0]
+        if not found:
+            raise refusals[0]
+        return min(found, key=lambda each: each[0].is_doubtful)
 
 
-def check_hints(ways: Sequence[Measurements], hints: Hints) -> None:
+def check_hints(ways: Sequence[Records], hints: Hints) -> None:
     """Refuse an option that would have no effect."""
     series = [each for way in ways for each in way.series]
     if not series and hints != Hints():
@@ -160,11 +168,11 @@ def check_hints(ways: Sequence[Measurements], hints: Hints) -> None:
 
 
 def _find_tables(texts: Mapping[str, str]) -> Tables:
-    return Tables([frame for name, text in texts.items() for frame in find_frames(text, name)])
+    return Tables([grid for name, text in texts.items() for grid in find_grids(text, name)])
 
 
 def _link(
-    series: Sequence[Series], tables: Tables, hints: Hints
+    series: Sequence[MeasuredSeries], tables: Tables, hints: Hints
 ) -> tuple[list[Link | None], list[str]]:
     """Return each series' link, and warnings.
 
@@ -173,7 +181,7 @@ def _link(
     """
     unwanted = {name: new for name, new in hints.renamed.items() if not new}
     wanted = [each for each in series if not is_renamed(each, unwanted)]
-    traces = find_traces(tables.frames)
+    traces = find_traces(tables.grids)
     chosen = choose_traces(wanted, traces, hints.renamed)
     lacking = [each for each in wanted if each.name not in chosen]
     meant = [s for s in lacking if is_renamed(s, hints.renamed) or s.is_stressed]
@@ -195,7 +203,7 @@ def _link(
     return links, notes
 
 
-def _explain_lack(series: Sequence[Series], traces: Sequence[Trace]) -> str:
+def _explain_lack(series: Sequence[MeasuredSeries], traces: Sequence[Trace]) -> str:
     names = some(list(dict.fromkeys(each.name for each in series)))
     if not traces:
         return f"gave no table with a column of times, in which to find {names}"
@@ -220,7 +228,7 @@ def _describe(name: str, link: Link, count: int, between: int) -> str:
     )
 
 
-def _fingerprint(whole: Measurements, hints: Hints) -> list[Any]:
+def _fingerprint(whole: Records, hints: Hints) -> list[Any]:
     """Return what a plan depends on, besides the output."""
     keys = [[s.name, *(f"{key.name} {[*found]}" for key, found in s.keys)] for s in whole.series]
     return [keys, dict(hints.renamed), hints.order, hints.elapsed.unit, hints.elapsed.since]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from zoro.evaluation.external.series.frames import (
+from zoro.evaluation.external.series.grids import (
     CLOCK,
     DATE,
     GAP,

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoro.arrays import Indices, Vector
-from zoro.evaluation.external.series.frames import CLOCK, DATE, Frame
+from zoro.evaluation.external.series.grids import CLOCK, DATE, Grid
 from zoro.evaluation.external.series.keys import Key, likely_orders, read_key
-from zoro.evaluation.external.series.measured import Series
+from zoro.evaluation.external.series.measured import MeasuredSeries
 from zoro.evaluation.external.series.timing import (
     Elapsed,
     Scale,
@@ -24,7 +24,7 @@ from zoro.evaluation.external.series.timing import (
 from zoro.evaluation.external.series.traces import Choice, Trace, identify
 from zoro.evaluation.external.series.words import words
 from zoro.tables import is_missing
-from zoro.tables.dates import DAY, DAY_FIRST, MONTH_FIRST, ONE_WAY, Moments
+from zoro.tables.dates import DAY, DAY_FIRST, MONTH_FIRST, ONE_WAY, Instants
 
 SLIVER = 0.05  # Hours that are taken for minutes, or days for hours, cover less of an output.
 
@@ -45,7 +45,7 @@ class Side(NamedTuple):
     order: str
     scale: Scale
 
-    def times(self, readings: Mapping[str, Moments]) -> Vector:
+    def times(self, readings: Mapping[str, Instants]) -> Vector:
         """Return the times on the shared axis."""
         reading = readings.get(self.order) or readings.get(ONE_WAY)
         if reading is None and self.order == ONE_WAY and len(readings) == 1:
@@ -78,7 +78,7 @@ class Link(NamedTuple):
         """The kind of the axis that both sides share."""
         return DATE if self.simulated.key.kind == DATE else self.measured.key.kind
 
-    def times(self, series: Series) -> Vector:
+    def times(self, series: MeasuredSeries) -> Vector:
         """Return the measured times."""
         readings = next(found for key, found in series.keys if key == self.measured.key)
         return self.measured.times(readings)[series.rows]
@@ -87,24 +87,24 @@ class Link(NamedTuple):
 class Tables:
     """The tables of one run, each of whose columns is read at most once."""
 
-    def __init__(self, frames: Sequence[Frame]) -> None:
-        self.frames = frames
-        self._known: dict[tuple[str, str], list[Frame]] = {}
-        for frame in frames:
-            for caption in {"", frame.caption}:
-                self._known.setdefault((identify(frame), caption), []).append(frame)
-        self._groups: dict[Frame, dict[tuple[str, ...], Indices]] = {}
-        self._keys: dict[tuple[Frame, str], dict[str, Moments]] = {}
+    def __init__(self, grids: Sequence[Grid]) -> None:
+        self.grids = grids
+        self._known: dict[tuple[str, str], list[Grid]] = {}
+        for grid in grids:
+            for caption in {"", grid.caption}:
+                self._known.setdefault((identify(grid), caption), []).append(grid)
+        self._groups: dict[Grid, dict[tuple[str, ...], Indices]] = {}
+        self._keys: dict[tuple[Grid, str], dict[str, Instants]] = {}
 
-    def readings(self, frame: Frame, key: Key) -> dict[str, Moments]:
+    def readings(self, grid: Grid, key: Key) -> dict[str, Instants]:
         """Return the readings of a table's key."""
-        if (frame, key.name) not in self._keys:
+        if (grid, key.name) not in self._keys:
             try:
-                _check_whole(frame)
-                self._keys[frame, key.name] = read_key(frame, key)
+                _check_whole(grid)
+                self._keys[grid, key.name] = read_key(grid, key)
             except ValueError as error:
                 raise ValueError(f"gave a broken table in {str(error).rstrip('.')}") from None
-        return self._keys[frame, key.name]
+        return self._keys[grid, key.name]
 
     def sample(self, link: Link, wanted: Vector) -> tuple[Vector, int]:
         """Return the simulated values at some times, and how many were interpolated.
@@ -112,17 +112,17 @@ class Tables:
         Raises:
             ValueError: If some cannot be had. The message follows "the program".
         """
-        frame = self._find(link)
-        if frame not in self._groups:
-            self._groups[frame] = frame.group(link.labels)
-        rows = self._groups[frame].get(tuple(link.sites), np.empty(0, np.intp))
-        values, cells = frame.numbers(link.column), frame.columns[link.column]
+        grid = self._find(link)
+        if grid not in self._groups:
+            self._groups[grid] = grid.group(link.labels)
+        rows = self._groups[grid].get(tuple(link.sites), np.empty(0, np.intp))
+        values, cells = grid.numbers(link.column), grid.columns[link.column]
         blank = [row for row in rows[np.isnan(values[rows])].tolist() if _is_blank(cells[row])]
         rows = np.setdiff1d(rows, blank) if blank else rows
-        times = link.simulated.times(self.readings(frame, link.simulated.key))
+        times = link.simulated.times(self.readings(grid, link.simulated.key))
         return interpolate(times[rows], values[rows], wanted, link.name, speller(link.axis))
 
-    def _find(self, link: Link) -> Frame:
+    def _find(self, link: Link) -> Grid:
         if (link.table, link.caption) not in self._known:
             raise ValueError(f"gave no table with {link.name!r}, as its first run did")
         first, *others = self._known[link.table, link.caption]
@@ -132,20 +132,20 @@ class Tables:
 
 
 def make_link(
-    series: Series, choice: Choice, tables: Tables, hints: Hints
+    series: MeasuredSeries, choice: Choice, tables: Tables, hints: Hints
 ) -> tuple[Link, list[str]]:
     """Return the link of a series to its trace, and warnings of what had to be assumed."""
     trace, notes = choice.trace, []
     keys = [key for key, _ in series.keys]
-    place, other, is_guess = pair_keys(keys, trace.frame, hints.renamed, hints.elapsed)
-    (key, ours), theirs = series.keys[place], tables.readings(trace.frame, other)
+    place, other, is_guess = pair_keys(keys, trace.grid, hints.renamed, hints.elapsed)
+    (key, ours), theirs = series.keys[place], tables.readings(trace.grid, other)
     first, second = next(iter(ours.values())), next(iter(theirs.values()))
     in_utc = first.offsets is not None and second.offsets is not None
     both = [s._replace(in_utc=in_utc) for s in scales(key, other, hints.elapsed) or ()]
     orders = likely_orders(ours, series.rows, hints.order), likely_orders(theirs)
     links = [
         Link(
-            trace.name, identify(trace.frame), trace.caption, trace.column, trace.labels,
+            trace.name, identify(trace.grid), trace.caption, trace.column, trace.labels,
             list(trace.sites), Side(key, our, both[0]), Side(other, their, both[1]),
         )
         for our, their in product(*orders)
@@ -161,7 +161,7 @@ def make_link(
             f"{error}. If {lacking!r} has another unit, give it as --elapsed"
         ) from None
     if len(ours) > 1 and not hints.order:
-        notes.append(f"Read the dates of {series.frame.table.path} {link.measured.order}.")
+        notes.append(f"Read the dates of {series.grid.table.path} {link.measured.order}.")
     if choice.is_guess:
         whole = " ".join([*series.sites, series.quantity])
         notes.append(f"Took {trace.name!r} for {whole!r}, though their names differ.")
@@ -182,7 +182,9 @@ def make_link(
     return link, notes + _note_units(series, trace)
 
 
-def _settle_dates(links: list[Link], series: Series, tables: Tables, stated: str | None) -> Link:
+def _settle_dates(
+    links: list[Link], series: MeasuredSeries, tables: Tables, stated: str | None
+) -> Link:
     """Return the one way to read both sides' dates that puts the measured within the simulated.
 
     Where several do, the output is read so that its longest step is shortest, since a simulator
@@ -204,19 +206,19 @@ def _settle_dates(links: list[Link], series: Series, tables: Tables, stated: str
     found = [pair for pair in found if pair[0].measured.order == order != ONE_WAY] or found
     if any(not np.array_equal(values, found[0][1]) for _, values in found):
         raise ValueError(
-            f"gave times that fit the dates of {series.frame.table.path} either way round. "
+            f"gave times that fit the dates of {series.grid.table.path} either way round. "
             f"Give --dates {DAY_FIRST} or --dates {MONTH_FIRST}"
         )
     return found[0][0]
 
 
 def _longest_step(link: Link, tables: Tables) -> float:
-    frame = next(frame for frame in tables.frames if identify(frame) == link.table)
-    times = link.simulated.times(tables.readings(frame, link.simulated.key))
+    grid = next(grid for grid in tables.grids if identify(grid) == link.table)
+    times = link.simulated.times(tables.readings(grid, link.simulated.key))
     return float(np.diff(np.unique(times)).max(initial=0))
 
 
-def _note_units(series: Series, trace: Trace) -> list[str]:
+def _note_units(series: MeasuredSeries, trace: Trace) -> list[str]:
     if series.unit and trace.unit and words(series.unit) != words(trace.unit):
         return [
             f"{series.name!r} is in {series.unit!r}, and the output's {trace.name!r} in "
@@ -230,8 +232,8 @@ def _is_blank(cell: str) -> bool:
     return is_missing(cell) and cell.casefold() != "nan"
 
 
-def _check_whole(frame: Frame) -> None:
+def _check_whole(grid: Grid) -> None:
     """Refuse a table with a row that could not be split, which interpolation would hide."""
-    for stray in frame.strays:
+    for stray in grid.strays:
         if re.match(r"[-+]?\.?\d[^a-cf-zA-CF-Z]*$", stray.cells[0]):
-            raise frame.table.error(stray, f"{stray.cells[0][:60]!r} does not fit its columns.")
+            raise grid.table.error(stray, f"{stray.cells[0][:60]!r} does not fit its columns.")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zoro.evaluation.external.series.frames import CLOCK, DATE, NUMBER
+from zoro.evaluation.external.series.grids import CLOCK, DATE, NUMBER
 from zoro.evaluation.external.series.keys import likely_orders
-from zoro.evaluation.external.series.measured import Series
+from zoro.evaluation.external.series.measured import MeasuredSeries
 from zoro.tables.cells import parse_number
 from zoro.tables.dates import DAY, DAY_FIRST, MONTH_FIRST, read_clock, read_moments
 
@@ -33,9 +33,9 @@ class Period:
             high = math.nextafter(high + DAY, high)
         return cls(kind, low if first else -math.inf, high if last else math.inf)
 
-    def select(self, series: Series, order: str | None) -> Series:
+    def select(self, series: MeasuredSeries, order: str | None) -> MeasuredSeries:
         """Return what was measured in this period, by the clock on the wall."""
-        path = series.frame.table.path
+        path = series.grid.table.path
         readings = next((found for key, found in series.keys if key.kind == self.kind), None)
         if readings is None:
             raise ValueError(f"Write --period as the times of {path} are written.")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from zoro.evaluation.external.series.frames import NUMBER, SHAPE, TEXT, Frame, kind_of
+from zoro.evaluation.external.series.grids import NUMBER, SHAPE, TEXT, Grid, kind_of
 from zoro.evaluation.external.series.keys import find_keys, find_times, read_key
 from zoro.evaluation.external.series.lines import (
     SPACES,
@@ -44,33 +44,33 @@ class _Block:
     end: int
 
 
-def find_frames(text: str, source: str) -> list[Frame]:
+def find_grids(text: str, source: str) -> list[Grid]:
     """Return the tables in a text. One that goes on after a break is still one."""
-    lines, frames, floor = text.split("\n"), list[Frame](), 0
-    latest: dict[tuple[tuple[str, ...], ...], Frame] = {}
+    lines, grids, floor = text.split("\n"), list[Grid](), 0
+    latest: dict[tuple[tuple[str, ...], ...], Grid] = {}
     before: Form | None = None
     for block in _find_blocks(lines, text.translate(SHAPE).split("\n")):
-        frame = _read_block(lines, block, floor, source)
-        headed = any(frame.headings)
+        grid = _read_block(lines, block, floor, source)
+        headed = any(grid.headings)
         follows = before is not None and not headed and before.fits(block.form)
-        if len(frame.rows) == 1 and not (headed or (follows and block.form.kinds[0] != TEXT)):
+        if len(grid.rows) == 1 and not (headed or (follows and block.form.kinds[0] != TEXT)):
             continue  # A line of a banner, which may yet be the next table's header or caption.
-        earlier = frames[-1] if follows else latest.get(tuple(frame.headings)) if headed else None
-        if headed and earlier and (earlier.rows, earlier.caption) == (frame.rows, frame.caption):
-            frames.append(earlier)  # It was printed twice.
-        elif earlier is not None and _goes_on(earlier, frame):
-            between = range(floor, block.start) if earlier is frames[-1] else ()
+        earlier = grids[-1] if follows else latest.get(tuple(grid.headings)) if headed else None
+        if headed and earlier and (earlier.rows, earlier.caption) == (grid.rows, grid.caption):
+            grids.append(earlier)  # It was printed twice.
+        elif earlier is not None and _goes_on(earlier, grid):
+            between = range(floor, block.start) if earlier is grids[-1] else ()
             earlier.strays += [Row(n + 1, (lines[n].strip(),)) for n in between if follows]
-            earlier.rows += _widened(frame.rows, len(earlier.headings))
-            earlier.lines += frame.lines
-            frames.append(earlier)
+            earlier.rows += _widened(grid.rows, len(earlier.headings))
+            earlier.lines += grid.lines
+            grids.append(earlier)
         else:
-            if follows and len(frame.headings) == len(frames[-1].headings):
-                frame = replace(frame, headings=frames[-1].headings)
-            frames.append(frame)
-            latest[tuple(frame.headings)] = frame
+            if follows and len(grid.headings) == len(grids[-1].headings):
+                grid = replace(grid, headings=grids[-1].headings)
+            grids.append(grid)
+            latest[tuple(grid.headings)] = grid
         floor, before = block.end, block.form
-    whole = [_without_remarks(frame) for frame in dict.fromkeys(frames)]
+    whole = [_without_remarks(grid) for grid in dict.fromkeys(grids)]
     return _join_snapshots(whole) + (_find_assignments(lines, source) if "=" in text else [])
 
 
@@ -114,20 +114,20 @@ def _fill(first: str, above: str, line: str, form: Form) -> str:
     return filled if found and form.fits(found) else ""
 
 
-def _find_assignments(lines: list[str], source: str) -> list[Frame]:
+def _find_assignments(lines: list[str], source: str) -> list[Grid]:
     """Return the tables whose rows are like "t = 0.5, flow = 12"."""
-    frames: dict[tuple[str, ...], Frame] = {}
+    grids: dict[tuple[str, ...], Grid] = {}
     for number, line in enumerate(lines, 1):
         if "=" in line and _ASSIGNMENTS.fullmatch(line):
             names, cells = zip(*_ASSIGNMENT.findall(line), strict=True)
-            if names not in frames:
-                frames[names] = Frame(Table(source, (), "."), [(name,) for name in names], [], [])
-            frames[names].rows.append(cells)
-            frames[names].lines.append(number)
-    return [frame for frame in frames.values() if len(frame.rows) > 1]
+            if names not in grids:
+                grids[names] = Grid(Table(source, (), "."), [(name,) for name in names], [], [])
+            grids[names].rows.append(cells)
+            grids[names].lines.append(number)
+    return [grid for grid in grids.values() if len(grid.rows) > 1]
 
 
-def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Frame:
+def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Grid:
     """Return a block's rows, under any header and caption that stand between it and `floor`."""
     start, form = block.start, block.form
     delimiter = form.delimiter
@@ -147,7 +147,7 @@ def _read_block(lines: list[str], block: _Block, floor: int, source: str) -> Fra
     table = Table(source, (), choose_decimal(cells) if "," in "".join(cells) else ".")
     columns = zip(*_widened(levels, width), strict=True) if levels else [()] * width
     headings = [tuple(filter(None, column)) for column in columns]
-    return Frame(table, headings, _widened(rows, width), numbers, caption)
+    return Grid(table, headings, _widened(rows, width), numbers, caption)
 
 
 def _begins_with_header(rows: list[Sequence[str]]) -> bool:
@@ -187,12 +187,12 @@ def _widened(rows: Sequence[Sequence[str]], width: int) -> list[Sequence[str]]:
     return [row if len(row) == width else (*row, *[""] * width)[:width] for row in rows]
 
 
-def _goes_on(earlier: Frame, later: Frame) -> bool:
+def _goes_on(earlier: Grid, later: Grid) -> bool:
     """Return whether a block continues a table: it has no caption, or its times do not go back."""
     if not later.caption:
         return True
     rows = _widened([earlier.rows[-1], later.rows[0]], len(earlier.headings))
-    joint = Frame(earlier.table, earlier.headings, rows, [0, 0])
+    joint = Grid(earlier.table, earlier.headings, rows, [0, 0])
     if not (keys := find_times(joint) or (not _time_in(later.caption) and find_keys(joint))):
         return False
     try:
@@ -201,21 +201,21 @@ def _goes_on(earlier: Frame, later: Frame) -> bool:
         return False
 
 
-def _without_remarks(frame: Frame) -> Frame:
+def _without_remarks(grid: Grid) -> Grid:
     """Set aside the rows such as "Total 12.5", which have a word in the place of their time."""
-    if not is_time(frame.name(0), True):
-        return frame
-    worded = {row[0] for row in frame.rows if row[0][:1].isalpha() and kind_of(row[0]) == TEXT}
+    if not is_time(grid.name(0), True):
+        return grid
+    worded = {row[0] for row in grid.rows if row[0][:1].isalpha() and kind_of(row[0]) == TEXT}
     if not worded:
-        return frame
-    kept = replace(frame, rows=[], lines=[], strays=[*frame.strays])
-    for row, line in zip(frame.rows, frame.lines, strict=True):
+        return grid
+    kept = replace(grid, rows=[], lines=[], strays=[*grid.strays])
+    for row, line in zip(grid.rows, grid.lines, strict=True):
         if row[0] in worded:
             kept.strays.append(Row(line, (" ".join(row),)))
         else:
             kept.rows.append(row)
             kept.lines.append(line)
-    return kept if kept.rows else frame
+    return kept if kept.rows else grid
 
 
 def _time_in(caption: str) -> tuple[str, str] | None:
@@ -227,18 +227,18 @@ def _time_in(caption: str) -> tuple[str, str] | None:
     return match["name"] + (match["unit"] or ""), match["number"].rstrip(".")
 
 
-def _join_snapshots(frames: list[Frame]) -> list[Frame]:
+def _join_snapshots(grids: list[Grid]) -> list[Grid]:
     """Join tables that each hold one time, which their captions state, into one with a time."""
-    joined: dict[object, Frame] = {}
-    for frame in frames:
-        stated = _time_in(frame.caption) if any(frame.headings) else None
-        is_next = stated is not None and ((stated[0],), *frame.headings) in joined
-        if stated is None or (not is_next and find_times(replace(frame, rows=frame.rows[:SAMPLE]))):
-            joined[frame] = frame
+    joined: dict[object, Grid] = {}
+    for grid in grids:
+        stated = _time_in(grid.caption) if any(grid.headings) else None
+        is_next = stated is not None and ((stated[0],), *grid.headings) in joined
+        if stated is None or (not is_next and find_times(replace(grid, rows=grid.rows[:SAMPLE]))):
+            joined[grid] = grid
             continue
-        headings = [(stated[0],), *frame.headings]
-        whole = joined.setdefault(tuple(headings), Frame(frame.table, headings, [], []))
-        whole.rows += [[stated[1], *row] for row in frame.rows]
-        whole.lines += frame.lines
-        whole.strays += frame.strays
+        headings = [(stated[0],), *grid.headings]
+        whole = joined.setdefault(tuple(headings), Grid(grid.table, headings, [], []))
+        whole.rows += [[stated[1], *row] for row in grid.rows]
+        whole.lines += grid.lines
+        whole.strays += grid.strays
     return list(joined.values())

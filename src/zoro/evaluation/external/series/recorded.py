@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from zoro.evaluation.external.series.frames import (
+from zoro.evaluation.external.series.grids import (
     CLOCK,
     DATE,
     GAP,
     NUMBER,
     TEXT,
-    Frame,
+    Grid,
     kind_of,
 )
 from zoro.evaluation.external.series.lines import count_headings, find_form, is_rule
-from zoro.evaluation.external.series.printed import find_frames
+from zoro.evaluation.external.series.printed import find_grids
 from zoro.evaluation.external.series.words import SITES, is_time
 from zoro.tables import Row, Table, fold
 from zoro.tables.text import is_comment
@@ -27,33 +27,33 @@ _REMARK = re.compile(r"(?<=\d)\s*;.*|(?<=\d)\s+#\s.*")
 Anchor = tuple[int, str]
 
 
-def find_records(table: Table) -> list[Frame]:
+def find_records(table: Table) -> list[Grid]:
     """Return a file's tables of measurements. Each header begins one, unless it is a repeat."""
     if table.delimiter == " " or _has_remarks(table):
         return _aligned(table)
     anchor = _usual_anchor(table.rows)
-    frames: list[Frame] = []
+    grids: list[Grid] = []
     above: list[Row] = []
     for is_record, group in groupby(table.rows, lambda row: _is_record(row, anchor)):
         rows = list(group)
         if not is_record:
             above = rows
             continue
-        levels = _find_header(above, rows, anchor, frames)
+        levels = _find_header(above, rows, anchor, grids)
         width = max(len(row.cells) for row in levels or rows)
-        if not levels and not any(any(frame.headings) for frame in frames):
+        if not levels and not any(any(grid.headings) for grid in grids):
             levels = _commented_header(table, rows[0])
         headings = _headings(levels, width)
-        if not frames or (levels and headings != frames[-1].headings):
-            frames.append(Frame(table, headings, [], []))
-        top = 0 if frames[-1].rows else levels[0].line if levels else rows[0].line
-        frames[-1].strays += [r for r in above if r.line > top and r not in levels and _is_said(r)]
-        _add(frames[-1], rows)
+        if not grids or (levels and headings != grids[-1].headings):
+            grids.append(Grid(table, headings, [], []))
+        top = 0 if grids[-1].rows else levels[0].line if levels else rows[0].line
+        grids[-1].strays += [r for r in above if r.line > top and r not in levels and _is_said(r)]
+        _add(grids[-1], rows)
         above = []
-    if frames:
-        frames[-1].strays += above
-    headed = [frame for frame in frames if any(frame.headings)]
-    return [_filled(frame) for frame in headed or frames]
+    if grids:
+        grids[-1].strays += above
+    headed = [grid for grid in grids if any(grid.headings)]
+    return [_filled(grid) for grid in headed or grids]
 
 
 def _has_remarks(table: Table) -> bool:
@@ -63,24 +63,24 @@ def _has_remarks(table: Table) -> bool:
     return 2 * sum(NUMBER in map(kind_of, words[:-1]) for words in rows) > sum(map(bool, firsts))
 
 
-def _aligned(table: Table) -> list[Frame]:
+def _aligned(table: Table) -> list[Grid]:
     """Read a table in columns like a program's output, but account for every line below its top."""
-    frames = find_frames("\n".join(_REMARK.sub("", line) for line in table.lines), table.path)
-    frames = [frame for frame in frames if any(frame.headings)] or frames
-    if not frames:
+    grids = find_grids("\n".join(_REMARK.sub("", line) for line in table.lines), table.path)
+    grids = [grid for grid in grids if any(grid.headings)] or grids
+    if not grids:
         return []
-    known = {line for frame in frames for line in (*frame.lines, *(s.line for s in frame.strays))}
+    known = {line for grid in grids for line in (*grid.lines, *(s.line for s in grid.strays))}
     first, last = min(known), max(known)
     for row in (row for row in table.rows if row.line not in known):
         text = " ".join(row.cells)
         if row.line > last or (row.line >= first - 1 and kind_of(text.split()[0]) != TEXT):
-            is_caption = any(frame.caption == text for frame in frames) and " " not in text
-            frames[-1].strays += [Row(row.line, (text,))] * (not is_caption)
-    for frame in frames:
-        frame.strays = [
-            s for s in frame.strays if not is_rule(s.cells[0]) and s.cells[0][0] not in "#;"
+            is_caption = any(grid.caption == text for grid in grids) and " " not in text
+            grids[-1].strays += [Row(row.line, (text,))] * (not is_caption)
+    for grid in grids:
+        grid.strays = [
+            s for s in grid.strays if not is_rule(s.cells[0]) and s.cells[0][0] not in "#;"
         ]
-    return [replace(frame, table=table) for frame in frames]
+    return [replace(grid, table=table) for grid in grids]
 
 
 def _anchor(row: Row) -> Anchor | None:
@@ -109,7 +109,7 @@ def _is_record(row: Row, anchor: Anchor) -> bool:
 
 
 def _find_header(
-    above: list[Row], records: list[Row], anchor: Anchor, frames: list[Frame]
+    above: list[Row], records: list[Row], anchor: Anchor, grids: list[Grid]
 ) -> list[Row]:
     """Return the rows of headings among those above some records.
 
@@ -120,8 +120,8 @@ def _find_header(
     column, width = anchor[0], max(len(row.cells) for row in records)
     rows = [row for row in above if len(row.cells) >= min(width - 1, max(width // 2, 2))]
     rows = [row for row in rows if len(row.cells) > 1 and _is_said(row)]
-    if frames and any(frames[-1].headings):
-        names = {level for heading in frames[-1].headings[: column + 1] for level in heading}
+    if grids and any(grids[-1].headings):
+        names = {level for heading in grids[-1].headings[: column + 1] for level in heading}
         rows = [row for row in rows if row.cell(column) in names][:1]
     if not rows:
         return []
@@ -166,17 +166,17 @@ def _headings(levels: list[Row], width: int) -> list[tuple[str, ...]]:
     return [tuple(filter(None, (row.cell(c) for row in levels))) for c in range(width)]
 
 
-def _add(frame: Frame, rows: list[Row]) -> None:
-    width = len(frame.headings)
-    if len(rows[0].cells) == width + 1 and not frame.rows and _has_row_names(rows):
-        frame.headings.insert(0, ())
+def _add(grid: Grid, rows: list[Row]) -> None:
+    width = len(grid.headings)
+    if len(rows[0].cells) == width + 1 and not grid.rows and _has_row_names(rows):
+        grid.headings.insert(0, ())
         width += 1
     for row in rows:
         if NUMBER in map(kind_of, row.cells[width:]):
             cause = "there are more cells than headings. Is one a decimal comma?"
-            raise frame.table.error(row, cause)
-        frame.rows.append((row.cells + ("",) * width)[:width])
-        frame.lines.append(row.line)
+            raise grid.table.error(row, cause)
+        grid.rows.append((row.cells + ("",) * width)[:width])
+        grid.lines.append(row.line)
 
 
 def _has_row_names(rows: list[Row]) -> bool:
@@ -187,15 +187,15 @@ def _has_row_names(rows: list[Row]) -> bool:
     )
 
 
-def _filled(frame: Frame) -> Frame:
+def _filled(grid: Grid) -> Grid:
     """Give a blank site or date the one above it, as a merged cell of a spreadsheet means."""
     columns = [
         column
-        for column, kind in enumerate(frame.kinds)
-        if (kind == DATE or frame.is_headed(column, SITES)) and not all(frame.columns[column])
+        for column, kind in enumerate(grid.kinds)
+        if (kind == DATE or grid.is_headed(column, SITES)) and not all(grid.columns[column])
     ]
-    rows = [list(row) for row in frame.rows] if columns else []
+    rows = [list(row) for row in grid.rows] if columns else []
     for index, row in enumerate(rows[1:]):
         for column in columns:
             row[column] = row[column] or rows[index][column]
-    return replace(frame, rows=[*rows]) if rows else frame
+    return replace(grid, rows=[*rows]) if rows else grid

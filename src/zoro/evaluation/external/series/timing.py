@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.evaluation.external.series.frames import CLOCK, DATE, NUMBER, Frame
+from zoro.evaluation.external.series.grids import CLOCK, DATE, NUMBER, Grid
 from zoro.evaluation.external.series.keys import Key, find_keys, find_times, plain_key
 from zoro.evaluation.external.series.words import SECONDS, is_same, is_time, stem
-from zoro.tables.dates import DAY, Moments, read_moments, spell_moment
+from zoro.tables.dates import DAY, Instants, read_moments, spell_moment
 from zoro.tables.headings import some
 
 SAME = 1e-9  # Times that differ by this share of the output's range are the same.
@@ -25,7 +25,7 @@ class Scale(NamedTuple):
     origin: float = 0.0
     in_utc: bool = False
 
-    def apply(self, moments: Moments) -> Vector:
+    def apply(self, moments: Instants) -> Vector:
         """Return some times on the shared axis."""
         ahead = moments.offsets if self.in_utc and moments.offsets is not None else 0.0
         return (moments.seconds - ahead) * self.factor + self.origin
@@ -53,7 +53,7 @@ class Elapsed:
 
 
 def pair_keys(
-    measured: Sequence[Key], frame: Frame, renamed: Mapping[str, str], elapsed: Elapsed
+    measured: Sequence[Key], grid: Grid, renamed: Mapping[str, str], elapsed: Elapsed
 ) -> tuple[int, Key, bool]:
     """Return which key of a series to use, the output's key for it, and whether that is a guess.
 
@@ -62,11 +62,9 @@ def pair_keys(
     Raises:
         ValueError: If there is none, or several. The message follows "the program".
     """
-    times = find_times(frame)
+    times = find_times(grid)
     timed = {column for key in times for column in key.columns}
-    plain = [
-        plain_key(frame, c) for c, k in enumerate(frame.kinds) if k == NUMBER and c not in timed
-    ]
+    plain = [plain_key(grid, c) for c, k in enumerate(grid.kinds) if k == NUMBER and c not in timed]
     for place, key in enumerate(measured):
         stated = [new for old, new in renamed.items() if is_same(old, key.name)]
         name = stated[0] if stated else key.name
@@ -85,11 +83,11 @@ def pair_keys(
                 raise ValueError(_several(key, usable))
             if usable:
                 return place, usable[0], key.kind == NUMBER and not is_time(key.name, True)
-    first = find_keys(frame)[0]
+    first = find_keys(grid)[0]
     if times or not scales(measured[0], first, elapsed):
         raise ValueError(_incomparable(measured[0], first))
-    if frame.has_index:  # It may count the rows, or be the time.
-        raise ValueError(_several(measured[0], [plain_key(frame, 0), first]))
+    if grid.has_index:  # It may count the rows, or be the time.
+        raise ValueError(_several(measured[0], [plain_key(grid, 0), first]))
     return 0, first, True
 
 
@@ -163,7 +161,7 @@ def interpolate(
     return found, int(between.sum())
 
 
-def are_whole_days(moments: Moments) -> bool:
+def are_whole_days(moments: Instants) -> bool:
     """Return whether no date has a time of day."""
     return not np.any(moments.seconds % DAY)
 

@@ -9,9 +9,9 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from zoro.evaluation.external.readings import STDOUT
-from zoro.evaluation.external.series.frames import NUMBER, TEXT, Frame
+from zoro.evaluation.external.series.grids import NUMBER, TEXT, Grid
 from zoro.evaluation.external.series.keys import find_keys, find_times
-from zoro.evaluation.external.series.measured import Series
+from zoro.evaluation.external.series.measured import MeasuredSeries
 from zoro.evaluation.external.series.words import (
     SIMULATED,
     is_generic,
@@ -28,7 +28,7 @@ from zoro.tables.headings import some
 class Trace:
     """A column of an output's table, in the rows of one site."""
 
-    frame: Frame
+    grid: Grid
     column: int
     labels: list[int]
     sites: tuple[str, ...]
@@ -40,7 +40,7 @@ class Trace:
     @property
     def heading(self) -> str:
         """Its column's whole heading."""
-        return self.frame.name(self.column)
+        return self.grid.name(self.column)
 
     @property
     def name(self) -> str:
@@ -51,16 +51,16 @@ class Trace:
     @property
     def unit(self) -> str:
         """The unit in its heading or below that, if there is one."""
-        levels = self.frame.headings[self.column]
+        levels = self.grid.headings[self.column]
         return split_unit(self.heading)[1] or "".join(levels[1:2]).strip("()[]")
 
     @cached_property
     def names(self) -> set[str]:
         """All that it is called by: its headings, its sites, its caption and its file."""
-        frame, source = self.frame, self.frame.table.path
+        grid, source = self.grid, self.grid.table.path
         file = [source, PurePath(source).stem] if source != STDOUT else []
-        own = {self.name, self.heading, *frame.headings[self.column], *self.sites}
-        return {*own, frame.caption, *file} - {""}
+        own = {self.name, self.heading, *grid.headings[self.column], *self.sites}
+        return {*own, grid.caption, *file} - {""}
 
 
 class Choice(NamedTuple):
@@ -73,20 +73,20 @@ class Choice(NamedTuple):
 class _Wish(NamedTuple):
     """The names that a series' trace should have, after any `--match`."""
 
-    series: Series
+    series: MeasuredSeries
     sites: list[str]
     quantity: list[str]
     """It is empty for a heading such as "value"."""
     is_stated: bool
 
     @classmethod
-    def of(cls, series: Series, renamed: Mapping[str, str]) -> "_Wish":
+    def of(cls, series: MeasuredSeries, renamed: Mapping[str, str]) -> "_Wish":
         def rename(own: str) -> list[str]:
             return [new for old, new in renamed.items() if is_same(old, own)][:1]
 
         if series.name not in (series.quantity, *series.sites) and rename(series.name):
             return cls(series, [], rename(series.name), True)
-        unnamed = is_generic(series.quantity) or not any(series.frame.headings)
+        unnamed = is_generic(series.quantity) or not any(series.grid.headings)
         sites = [name for site in series.sites for name in rename(site) or [site]]
         quantity = rename(series.quantity) or [series.quantity] * (not unnamed)
         return cls(series, sites, quantity, is_renamed(series, renamed))
@@ -127,35 +127,35 @@ class _Finder:
         return []
 
 
-def find_traces(frames: Sequence[Frame]) -> list[Trace]:
+def find_traces(grids: Sequence[Grid]) -> list[Trace]:
     """Return every series in some tables."""
-    traces, alike = [], Counter(identify(frame) for frame in frames)
-    for frame in frames:
-        if not (keys := find_keys(frame)):
+    traces, alike = [], Counter(identify(grid) for grid in grids)
+    for grid in grids:
+        if not (keys := find_keys(grid)):
             continue
-        labels = frame.find_labels(keys[0].columns)
-        is_timed = bool(find_times(frame))
-        timing = keys if is_timed or not frame.has_index else []
+        labels = grid.find_labels(keys[0].columns)
+        is_timed = bool(find_times(grid))
+        timing = keys if is_timed or not grid.has_index else []
         used = {*labels, *(column for key in timing for column in key.columns)}
-        caption = frame.caption * (alike[identify(frame)] > 1)
-        by_site = frame.kinds[0] == TEXT or 0 in labels
-        is_summary = by_site and len({*frame.columns[0]}) == len(frame.rows)
+        caption = grid.caption * (alike[identify(grid)] > 1)
+        by_site = grid.kinds[0] == TEXT or 0 in labels
+        is_summary = by_site and len({*grid.columns[0]}) == len(grid.rows)
         traces += [
-            Trace(frame, column, labels, sites, caption, is_timed and not is_summary)
-            for sites in frame.group(labels)
-            for column, kind in enumerate(frame.kinds)
-            if kind == NUMBER and column not in used and not frame.is_counter(column)
+            Trace(grid, column, labels, sites, caption, is_timed and not is_summary)
+            for sites in grid.group(labels)
+            for column, kind in enumerate(grid.kinds)
+            if kind == NUMBER and column not in used and not grid.is_counter(column)
         ]
     return traces
 
 
-def identify(frame: Frame) -> str:
+def identify(grid: Grid) -> str:
     """Return what a table is known by from run to run."""
-    return f"{frame.table.path}: {', '.join(map(frame.name, range(len(frame.headings))))}"
+    return f"{grid.table.path}: {', '.join(map(grid.name, range(len(grid.headings))))}"
 
 
 def choose_traces(
-    series: Sequence[Series], traces: Sequence[Trace], renamed: Mapping[str, str]
+    series: Sequence[MeasuredSeries], traces: Sequence[Trace], renamed: Mapping[str, str]
 ) -> dict[str, Choice]:
     """Return the trace for each name of a series that has one.
 
@@ -179,12 +179,12 @@ def choose_traces(
     return chosen | _guess_all(wishes, finders[0], chosen) if finders else chosen
 
 
-def is_called(series: Series, name: str) -> bool:
+def is_called(series: MeasuredSeries, name: str) -> bool:
     """Return whether an option means this series: by its name, its site or its column."""
     return any(is_same(name, own) for own in (series.name, series.quantity, *series.sites))
 
 
-def is_renamed(series: Series, renamed: Mapping[str, str]) -> bool:
+def is_renamed(series: MeasuredSeries, renamed: Mapping[str, str]) -> bool:
     """Return whether `--match` says anything of a series."""
     return any(is_called(series, name) for name in renamed)
 
@@ -198,7 +198,7 @@ def _narrow(found: list[Trace]) -> list[Trace]:
             found = named
             break
     first = found[0] if found else None
-    if first and all(t.name == first.name and t.frame.rows == first.frame.rows for t in found[1:]):
+    if first and all(t.name == first.name and t.grid.rows == first.grid.rows for t in found[1:]):
         return [first]
     return found
 
@@ -218,7 +218,7 @@ def _guess_all(
         for wish, found in zip(left, guesses, strict=True)
         if len(found) == 1 and claims[found[0]] == 1
     }
-    unnamed = not any(any(trace.frame.headings) for trace in finder.traces)
+    unnamed = not any(any(trace.grid.headings) for trace in finder.traces)
     unsaid = not (chosen or sure or any(wish.is_stated for wish in wishes))
     if unnamed and unsaid and len(wishes) == len(finder.traces):
         return {w.name: Choice(t, True) for w, t in zip(wishes, finder.traces, strict=True)}
@@ -249,15 +249,15 @@ def _is_plain(wish: _Wish, trace: Trace) -> bool:
     same = all(stem(name) == stem(trace.heading) for name in wish.quantity)
     if not wish.sites:
         return same and not (trace.sites or trace.caption)
-    return same and bool(wish.quantity) and not (trace.sites or trace.frame.caption)
+    return same and bool(wish.quantity) and not (trace.sites or trace.grid.caption)
 
 
-def _several(series: Series, found: list[Trace]) -> str:
-    files = len({trace.frame.table.path for trace in found}) > 1
-    names = [f"{trace.frame.table.path} " * files + trace.name for trace in found]
+def _several(series: MeasuredSeries, found: list[Trace]) -> str:
+    files = len({trace.grid.table.path for trace in found}) > 1
+    names = [f"{trace.grid.table.path} " * files + trace.name for trace in found]
     if len(set(names)) == 1:
         return f"gave {names[0]!r} in several tables. Give a --pattern that precedes the last"
-    by_column = all(trace.frame is found[0].frame for trace in found) and not found[0].sites
+    by_column = all(trace.grid is found[0].grid for trace in found) and not found[0].sites
     own = series.quantity if series.sites else series.name
     other = found[0].heading if series.sites or by_column else names[0]
     example = f"--match '{own}={other}'"

@@ -46,7 +46,7 @@ def kind_of_shape(shape: str) -> str:
 
 
 @dataclass(eq=False)
-class Frame:
+class Grid:
     """Rows of equal width. None is added once its columns have been read."""
 
     table: Table
