@@ -35,6 +35,7 @@ class Sampler(Method):
     """Random search in batches of a known size, so that tests can count on its ids."""
 
     name = "sampler"
+    revision = 1  # As in the stored checkpoints. It does not pass through the shared oracle.
     checks_itself = True
     count: int = 4
     rounds: int = 1000

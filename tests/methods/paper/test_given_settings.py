@@ -137,7 +137,10 @@ def test_lasso_minimizes_the_papers_objective():
     ],
 )
 def test_baselines_step_along_their_difference_quotients(method, count, divisor):
-    for x, probes, changes, following in iterations(method, 4, bounds=(-1e4, 1e4)):
+    def tilted(x):  # Every step moves x, so no probe is one that has been run before.
+        return bowl(x) + 0.01 * x.sum()
+
+    for x, probes, changes, following in iterations(method, 4, tilted, bounds=(-1e4, 1e4)):
         assert len(probes) == count
         assert set(np.abs(probes).sum(axis=1)) == {1 if divisor == 1 else SIZE}
         np.testing.assert_allclose(
