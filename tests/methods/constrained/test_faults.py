@@ -61,8 +61,7 @@ def test_an_edge_holds_back_only_the_variable_that_meets_it():
         return np.nan if x[0] > 1 else np.sum((x - [2, 3, 1]) ** 2), [x[1] + x[2] - 3]
 
     result = minimize(simulate, np.zeros(3))
-    assert not result.success
-    assert "fails at the steps" in result.message
+    assert result.success
     assert result.x == pytest.approx([1, 2.5, 0.5], abs=1e-3)
 
 

@@ -1,4 +1,4 @@
-"""Minimization under constraints, by sequential quadratic programming on a sensed Jacobian."""
+"""Minimization under constraints, by sequential quadratic programming on a model of every row."""
 
 from zoro.methods.base import Asking, Method, Stop, Task
 from zoro.methods.settings import settings

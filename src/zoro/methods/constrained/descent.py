@@ -1,81 +1,55 @@
-"""Sequential quadratic programming: linearize at the iterate, then try steps from it."""
-
-from collections import deque
+"""The trust-region loop, on either model of the rows."""
 
 import numpy as np
 
-from zoro.arrays import Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.repair import DEAR, repair
-from zoro.methods.constrained.row_model import RowModel
-from zoro.methods.constrained.secants import Hessian
-from zoro.methods.constrained.sqp_state import FIRST_RADIUS, SqpState
-from zoro.methods.constrained.step import StepOutcome, Trials
+from zoro.methods.constrained.state import SqpState
+from zoro.methods.constrained.step import RowModel, SqpStep, best_step, destination
 
-WINDOW = 10  # Iterations that together must make real progress.
-NOISY_WINDOW = 4  # Under noise, where steps are also taken whose own gain cannot be seen.
+POOR, GOOD = 0.1, 0.7  # Shares of its promise that a step keeps.
+FAITHFUL = 0.02  # A step whose gain is as promised, within this share, doubles the growth.
+GROWTH = 2.0  # The next radius over the length of a good step.
+HOPELESS = -10.0  # A step that keeps less than this is shortened, and not just corrected.
+UNSEEN = 0.05  # Under noise, the model is trusted for a gain of this share of the noise.
+CLEAR = 3.0  # A promise below this many times the noise is no reason for a shorter radius.
+RETREAT = 0.5  # Of a step that failed. Chance failures then cost little of the radius.
+FAILURES = 40  # In a row. They take the radius from 1 to rounding.
 FLED = 1e20  # A variable or an objective that has gone this many times its size will not return.
 
 
-def descend(state: SqpState) -> Asking[None]:
-    """Step until the gains end or creep, the iterates flee, or a restoration has succeeded."""
-    sensor, merit, gain = state.sensor, state.merit, np.inf
-    recent = deque([state.point], 1 + (NOISY_WINDOW if state.noisy else WINDOW))
-    while not (has_fled(state) or (merit.restoring and state.feasible)):
-        if state.linearization.point is not state.point:
-            yield from state.linearize()
-            yield from watch(state, gain / state.radius)
-        gain = (yield from step(state)).gain
-        late = state.rows.known(state.task.unasked())
-        if late and state.gain_since(best := min(late, key=lambda p: merit(p.values))) < 0:
-            yield from state.move(best)
-        if state.point is not recent[-1]:
-            recent.append(state.point)
-            if len(recent) == recent.maxlen and state.gain_since(recent[0]) < state.progress:
-                return
-        elif sensor.measured.all() or sensor.failed.size or state.intervals.central:
+def descend(state: SqpState, model: RowModel) -> Asking[None]:
+    """Step until the model is spent, the iterates flee, or a restoration has succeeded."""
+    merit, misses, failures = state.merit, 0, 0
+    while not is_over(state) and failures < FAILURES:
+        yield from model.refresh()
+        step = best_step(state, model)
+        state.multipliers = step.multipliers
+        if model.is_spent():
             return
-        else:
-            yield from state.linearize(whole=True)
+        promise, doubt = merit(state.point.values) - merit(step.values), _doubt(state)
+        if promise > max(state.negligible, UNSEEN * doubt, model.least_promise()):
+            outcome = yield from _try(state, model, step, promise)
+            if outcome is None:
+                state.radius, failures = RETREAT * step.length * state.radius, failures + 1
+                continue
+            (ratio, corrigible), failures = outcome, 0
+            if ratio > POOR:
+                factor = _resizing(step, ratio)
+                state.radius *= factor if promise > CLEAR * doubt else max(factor, 1.0)
+            if ratio > POOR and promise > doubt:
+                misses = 0
+                continue
+            if corrigible and not misses:
+                misses = 1
+                continue
+        misses += 1
+        if not (yield from model.mend(step, promise, misses)):
+            return
 
 
-def restore(state: SqpState) -> Asking[None]:
-    """Set the objective aside, and lower the violation alone. A failure leaves it aside."""
-    merit, values = state.merit, state.point.values
-    if not merit.restoring and not state.feasible:
-        signs = 1.0 * (values > merit.upper) - (values < merit.lower)
-        merit.restoring, state.radius, state.set_aside = True, FIRST_RADIUS, state.multipliers
-        state.multipliers = signs * merit.prices
-        yield from descend(state)
-    if merit.restoring and state.feasible:
-        merit.restoring, state.radius, state.multipliers = False, FIRST_RADIUS, state.set_aside
-
-
-def step(state: SqpState, curvatures: Vector | None = None) -> Asking[StepOutcome]:
-    """Try steps from the iterate, and move if one gains.
-
-    The Hessian comes from the secant pairs, unless a diagonal of `curvatures` is given.
-    """
-    sensor, batch_size = state.sensor, state.task.batch_size
-    state.merit.relax(state.multipliers)
-    model, rounds = _model(state, curvatures), 1 + sensor.cost / batch_size
-    trials = Trials(model, state.edges, state.radius, batch_size, state.noisy)
-    outcome = yield from trials.run(rounds, state.negligible)
-    state.multipliers = outcome.multipliers
-    if outcome.point is not state.point:
-        state.radius = outcome.radius
-        yield from state.move(outcome.point)
-        if rounds > DEAR and not (state.feasible or state.noise.random):
-            yield from repair(model, state.point, state.radius)
-    return outcome
-
-
-def watch(state: SqpState, least: float) -> Asking[bool]:
-    """Take in idle variables that give the Lagrangian a slope above `least`, per unit."""
-    weights = np.abs(state.multipliers[: state.rows.queried])
-    if found := (yield from state.sensor.watch(weights, state.errors, least)):
-        state.adopt()
-    return found
+def is_over(state: SqpState) -> bool:
+    """Return whether a restoration has succeeded, or else the iterates have fled."""
+    return state.feasible if state.merit.restoring else has_fled(state)
 
 
 def has_fled(state: SqpState) -> bool:
@@ -86,26 +60,36 @@ def has_fled(state: SqpState) -> bool:
     return bool(np.any(np.abs(point.x - start.x) / FLED > scale))
 
 
-def _model(state: SqpState, curvatures: Vector | None) -> RowModel:
-    """Return the model, with a Hessian for the multipliers of its own step."""
-    jacobian, unit = state.linearization.jacobian, state.intervals.unit
-    columns = np.setdiff1d(jacobian.indices, state.sensor.failed).astype(np.intp)
-    model = RowModel(state.merit, state.point, jacobian, columns, unit)
-    if pair := state.secants.last:
-        model.expect(pair)
-    if curvatures is not None:
-        model.hessian = Hessian.diagonal(curvatures[columns])
-    elif hessian := _learnt_hessian(state, state.multipliers, model):
-        plain, model.hessian = model.hessian, hessian
-        model.hessian = _learnt_hessian(state, model.multipliers(state.radius), model) or plain
-    return model
+def _try(
+    state: SqpState, model: RowModel, step: SqpStep, promise: float
+) -> Asking[tuple[float, bool] | None]:
+    """Query a step, and move to the best point that is known if that gains.
 
-
-def _learnt_hessian(state: SqpState, multipliers: Vector, model: RowModel) -> Hessian | None:
-    """Return the secant pairs' Hessian, but none for a restoration that can take the shortest way.
-
-    The multipliers of that vanish with the violation, and the Hessian would vanish with them.
+    Returns the share of the promise that was kept, and whether the Lagrangian was much as expected,
+    so that only a correction of the constraints is wanting. None if every query failed.
     """
-    if state.merit.restoring and np.all(np.abs(multipliers) <= state.merit.prices / 2):
+    rows, merit, doubt = state.rows, state.merit, _doubt(state)
+    moves = [step.move, *model.companions(step, state.task.batch_size - 1)]
+    points = yield from rows.visit([destination(state, model.columns, move) for move in moves])
+    worked = sorted(filter(None, points), key=lambda point: -merit(point.values))
+    if not worked:
         return None
-    return state.secants.hessian(multipliers, model.columns, model.unit)
+    model.learn(worked)
+    gain = -state.gain_since(worked[-1])
+    ratio = (gain + doubt) / (promise + doubt)
+    best = min([worked[-1], *rows.known(state.task.unasked())], key=lambda p: merit(p.values))
+    if state.gain_since(best) < (doubt if promise < CLEAR * doubt else 0.0):
+        state.move(best)
+    surprise = abs(step.multipliers @ ((points[0] or worked[-1]).values - step.values))
+    return ratio, HOPELESS < ratio <= POOR and surprise < promise / 2
+
+
+def _resizing(step: SqpStep, ratio: float) -> float:
+    """Return the factor on the radius after a step that gained. It follows the steps' length."""
+    growth = 1.0 if ratio <= GOOD else GROWTH * (2 if abs(ratio - 1) < FAITHFUL else 1)
+    return max(growth * step.length, 0.5)
+
+
+def _doubt(state: SqpState) -> float:
+    """Return the change of the merit that noise can hide."""
+    return 0.0 if state.exact else state.merit.uncertainty(state.multipliers)

@@ -1,135 +1,148 @@
-"""Which of many variables the queried rows depend on, from probes that move many at once.
+"""The first probes: a wide one for each variable, once sensing has found those that matter.
 
-Slopes are decoded as `least_squares` decodes them: first the columns that rows share, then each
-row's own entries. Effects that are not slopes are found by halving the group.
+Sensed slopes are decoded as `least_squares` decodes them: first the columns that rows share, then
+each row's own entries.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
-from zoro.methods.base import Asking, Task
-from zoro.methods.constrained.offsets import reachable, shortest
-from zoro.methods.constrained.rows import Evaluation, Rows
+from zoro.methods.base import Asking
+from zoro.methods.constrained.axes import RETRIES, one_point, opposites, reachable, shortest, slopes_along
+from zoro.methods.constrained.rows import MISS, Evaluation, Rows
+from zoro.methods.constrained.state import SqpState
 from zoro.sensing.columns import shared_columns
 from zoro.sensing.probes import Probes
 from zoro.sensing.rows import EMPTY, pursue_rows
 
+FEW = 36  # With no more variables, a probe for each costs about as little as sensing.
+SAMPLE = 6  # Variables that are probed singly. If two of them matter, too many do for sensing.
+FAIR = 0.03  # A variable matters if it has this much of an equal share in the effect of all.
+WIDER = 10.0  # Than a forward difference are the probes, since decoders need clearer effects.
 OPENING = 12  # The first probes. Each further round adds a quarter.
 MOST = 600  # Probes beyond which decoding takes too long.
 GROUPS = 8192  # More variables than this move in groups, and the groups found are searched again.
 DECODED = 16  # Rows beyond this many are mixed into as many, which keeps their columns.
 EXPLAINED = 1e-4  # The share of a row's squared responses that its entries may leave.
 PATIENT = 24  # Beyond this many probes that share grows, so that a long tail's head is taken,
-HEAD = 0.1  # up to this. The watch on the idle variables finds the rest when it counts.
+HEAD = 0.1  # up to this. The rest is found when the steps in the head have ended.
 
 
-@dataclass(frozen=True)
-class Dense:
-    """Too many variables matter. The probes' moves and the rows' changes may serve a sweep."""
+class Opening:
+    """One probe, the `base`, that moves some variables at once; and one from there for each.
 
-    moves: Matrix
-    changes: Matrix
+    The base is a generic point, so a slope that is zero there is zero throughout. The other probes
+    cross to the centre's far side, so a separable row gets central differences. And the centre is
+    one point more than the slopes need, which tells the straight rows from the curved.
+    """
+
+    def __init__(self, rows: Rows, centre: Evaluation, columns: Indices) -> None:
+        self._rows, self.centre, self.base, self.columns = rows, centre, centre, columns
+        self.moves: Vector = np.zeros(columns.size)
+        """From the base, for each variable: 0 until it has been probed."""
+        self.slopes: dict[int, Vector] = {}
+        """The queried rows' slopes over each move, by its place in `columns`."""
+        self._wanted = self.moves
+
+    def begin(self, widths: Vector, rng: np.random.Generator) -> Asking[None]:
+        """Query the base, about `widths` from the centre. If all tries fail it is the centre."""
+        space, x, columns = self._rows.space, self.centre.x, self.columns
+        offsets, size = np.zeros(x.size), columns.size
+        offsets[columns] = widths[columns] * rng.choice([-1, 1], size) * rng.uniform(0.7, 1, size)
+        self._wanted = offsets[columns]
+        for factor in (1.0, *RETRIES):
+            offsets *= factor
+            moves = one_point(space, x, offsets) * (offsets != 0)
+            if base := (yield from self._rows.visit([x + moves]))[0]:
+                self.base = base
+                self._wanted = opposites(space, x, columns, moves[columns]) - moves[columns]
+                return
+
+    def probe(self, places: Indices) -> Asking[Matrix]:
+        """Return the slopes in the variables at some places, and probe those that are new."""
+        new = np.setdiff1d(places, list(self.slopes)).astype(np.intp)
+        self.moves[new], slopes = yield from slopes_along(
+            self._rows, self.base, self.columns[new], self._wanted[new]
+        )
+        self.slopes.update(zip(new.tolist(), slopes, strict=True))
+        return np.reshape([self.slopes[place] for place in places], (-1, self._rows.queried))
+
+
+def find_active(state: SqpState, opening: Opening) -> Asking[Indices]:
+    """Return those of an opening's variables that matter, given its base."""
+    columns, queried = opening.columns, state.rows.queried
+    if columns.size <= FEW:
+        return columns
+    places = state.task.rng.choice(columns.size, SAMPLE, replace=False)
+    effects = np.abs((yield from opening.probe(places)) * opening.moves[places, None])
+    if effects.any(axis=1).all():  # Otherwise a probe has been as good as a repeat.
+        yield from state.repeat()
+    share = np.abs(opening.base.values - opening.centre.values)[:queried] / np.sqrt(columns.size)
+    least = FAIR * share + MISS * state.errors(opening.base.values)[:queried]
+    if np.sum(~(effects <= least).all(axis=1)) > 1:
+        return columns
+    yield from state.seek_hidden_noise()
+    return (yield from Prober(state, opening.base, columns).discover())
 
 
 class Prober:
-    """Moves some variables at once, each by up to its entry of `intervals`, within the bounds."""
+    """Moves some variables at once around a point, each by a little and within the bounds."""
 
-    def __init__(
-        self, rows: Rows, task: Task, point: Evaluation, columns: Indices, intervals: Vector
-    ) -> None:
-        self._rows, self._task, self._point = rows, task, point
-        self._columns, self._intervals = columns, intervals
-        space, x = rows.space, point.x
+    def __init__(self, state: SqpState, point: Evaluation, columns: Indices) -> None:
+        self._state, self._point, self._columns = state, point, columns
+        self._rows, self._rng = state.rows, state.task.rng
+        interval, self._paired = state.interval()
+        space, x = state.rows.space, point.x
+        intervals = interval * state.unit * (1.0 if self._paired else WIDER)
         intervals = np.maximum(intervals, 16 * shortest(space, x))[columns]
         low = np.maximum(space.lower[columns] - x[columns], -intervals)
         high = np.minimum(space.upper[columns] - x[columns], intervals)
         self._middle, self._amplitude = (low + high) / 2, (high - low) / 2
 
-    def effects(self) -> Asking[Vector]:
-        """Return the size of each row's change in one probe. It is NaN if that failed."""
-        return np.abs((yield from self._respond(self._draw(1, self._columns.size)))[0])
-
-    def halve(self, threshold: Vector) -> Asking[Indices]:
-        """Return the variables that change some row by more than its threshold, in any way."""
-        x, space, columns = self._point.x, self._rows.space, self._columns
-        offsets = self._middle + self._amplitude * self._draw(1, columns.size)[0]
-        groups = [np.arange(columns.size)]
-        while groups and groups[0].size > 1 and len(groups) < MOST // 2:
-            halves = [half for group in groups for half in np.array_split(group, 2) if half.size]
-
-            def build(index: int, halves: list[Indices] = halves) -> Vector:
-                moves = np.zeros(x.size)
-                moves[columns[halves[index]]] = offsets[halves[index]]
-                return x + reachable(space, x, moves)
-
-            changes = yield from self._changes(Probes(len(halves), build))
-            loud = np.flatnonzero(~(np.abs(changes) <= threshold).all(axis=1))
-            groups = sorted((halves[index] for index in loud), key=len, reverse=True)
-        return columns[np.sort(np.concatenate([np.empty(0, np.intp), *groups]))]
-
-    def discover(self, noise: Vector, paired: bool) -> Asking[Indices | Dense]:
-        """Add probes until few variables explain every row, or a sweep would cost little more.
-
-        `paired` probes go both ways, which cancels the curvature that wide intervals meet.
-        """
-        columns, rng = self._columns, self._task.rng
-        if columns.size <= GROUPS:
-            return (yield from self._decode(noise, paired, np.arange(columns.size)))
-        groups = rng.permutation(columns.size) % GROUPS
+    def discover(self) -> Asking[Indices]:
+        """Return the few variables that explain every row, or all if there are no such few."""
+        size = self._columns.size
+        if size <= GROUPS:
+            return (yield from self._decode(np.arange(size)))
         # Unequal moves, so that the slopes within a group do not cancel.
-        self._amplitude = self._amplitude * rng.uniform(0.5, 1, columns.size)
-        members = yield from self._decode(noise, paired, groups)
-        if isinstance(members, Dense) or members.size < 3 * OPENING:
-            return members
-        prober = Prober(self._rows, self._task, self._point, members, self._intervals)
-        found = yield from prober.discover(noise, paired)
-        return members if isinstance(found, Dense) else found
+        self._amplitude = self._amplitude * self._rng.uniform(0.5, 1, size)
+        members = yield from self._decode(self._rng.permutation(size) % GROUPS)
+        if FEW < members.size < size:
+            return (yield from Prober(self._state, self._point, members).discover())
+        return members
 
-    def _decode(self, noise: Vector, paired: bool, groups: Indices) -> Asking[Indices | Dense]:
-        size, batch_size = groups.max() + 1, self._task.batch_size
+    def _decode(self, groups: Indices) -> Asking[Indices]:
+        """Add probes until they can be decoded, or a probe for each would cost little more."""
+        size, batch_size = groups.max() + 1, self._state.task.batch_size
+        noise = self._state.errors(self._point.values)[: self._rows.queried]
         design, changes = np.empty((0, size)), np.empty((0, noise.size))
         limit, asked = min(groups.size // 3, MOST), 0
         while asked < limit:
             count = -(-max(OPENING - asked, asked // 4) // batch_size) * batch_size
-            more = self._draw(count := min(count, limit - asked), size)
-            # The first round has two opposite probes and the middle, which show the curvature.
-            others = -more if paired else -more[:3] * [[1], [1], [0]] if not asked else more[:0]
-            responses = yield from self._respond(np.vstack([more, others]), groups)
-            responses, opposite = responses[:count], responses[count:]
-            if paired:
-                responses = (responses - opposite) / 2
-            elif not asked:
-                bends = (responses[:2] + opposite[:2]) / 2 - opposite[2]
-                noise = np.fmax(noise, np.fmax(*np.abs(bends)))
-            worked, asked = ~np.isnan(responses[:, 0]), asked + count
+            shape = min(count, limit - asked), size
+            more = self._rng.choice([-1.0, 1.0], shape) * self._rng.uniform(0.7, 1, shape)
+            responses = yield from self._respond(more, groups)
+            if self._paired:  # Opposite probes cancel the curvature that wide intervals meet.
+                responses = (responses - (yield from self._respond(-more, groups))) / 2
+            worked, asked = ~np.isnan(responses[:, 0]), asked + len(more)
             if not worked.any():
                 break
             design = np.vstack([design, more[worked]])
             changes = np.vstack([changes, responses[worked]])
-            if (found := decode(design, changes, noise, self._task.rng)) is not None:
+            if (found := decode(design, changes, noise, self._rng)) is not None:
                 return self._columns[np.isin(groups, found)]
-        kept = len(design) * (size == groups.size and not paired)
-        return Dense(self._middle + self._amplitude * design[:kept, groups], changes[:kept])
+        return self._columns
 
-    def _draw(self, count: int, size: int) -> Matrix:
-        rng = self._task.rng
-        return rng.choice([-1.0, 1.0], (count, size)) * rng.uniform(0.7, 1, (count, size))
-
-    def _respond(self, design: Matrix, groups: Indices | slice = slice(None)) -> Asking[Matrix]:
+    def _respond(self, design: Matrix, groups: Indices) -> Asking[Matrix]:
         """Return the rows' changes at the middle plus each row of `design` times the amplitude."""
-        space, x = self._rows.space, self._point.x
+        rows, point = self._rows, self._point
 
         def build(index: int) -> Vector:
-            offsets = np.zeros(x.size)
+            offsets = np.zeros(point.x.size)
             offsets[self._columns] = self._middle + self._amplitude * design[index][groups]
-            return x + reachable(space, x, offsets)
+            return point.x + reachable(rows.space, point.x, offsets)
 
-        return (yield from self._changes(Probes(len(design), build)))
-
-    def _changes(self, probes: Probes) -> Asking[Matrix]:
-        return (yield from self._rows.ask(probes)) - self._point.values[: self._rows.queried]
+        return (yield from rows.ask(Probes(len(design), build))) - point.values[: rows.queried]
 
 
 def decode(

@@ -1,13 +1,13 @@
 """What a step should lower: the objective plus a weighted sum of the violations."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from zoro.arrays import Mask, Vector
+from zoro.arrays import Indices, Mask, Vector
 from zoro.constraints import excess
-from zoro.methods.constrained.offsets import EPS, ROUNDOFF
-from zoro.methods.constrained.rows import Evaluation, Rows
+from zoro.methods.constrained.quadratic_program import Jacobian
+from zoro.methods.constrained.rows import EPS, Evaluation, Rows
 
+ROUNDOFF = 1e3 * EPS  # Noise below this share of a value is that of double precision.
 TOLERANCE = 1e-8  # The violation that counts as none, as a share of a row's size or terms,
 LARGEST_TOLERANCE = 1e-7  # and at most this in the user's units, unless rounding needs more.
 ROUNDINGS = 100.0  # The least tolerance, in units of a row's last place.
@@ -16,6 +16,7 @@ DISTRUST = 100.0  # The factor on the least weight after a retreat.
 DEVIATIONS = 3.0  # Of a row's noise: how much further inside a step aims.
 SURCHARGE = 1.5  # A weight above the multiplier makes the penalty exact.
 LEAST_WEIGHT = 0.03  # Of the objective's size over the row's, so that no violation is free.
+OVERSHOOT = 0.5  # How far inside a repair aims, as a share of the largest violation.
 FADING = 0.5  # How much of its size a row keeps for an iteration, if its slope vanishes.
 
 
@@ -54,6 +55,11 @@ class Merit:
         return self.rows.violations(values) > self._exact + excusing_noise * self._excuse
 
     @property
+    def resolution(self) -> Vector:
+        """To within what each row is known to be on one side of a limit."""
+        return self._exact + DEVIATIONS * self.noise
+
+    @property
     def _slack(self) -> Vector:
         return MARGIN / 2 * self._exact
 
@@ -62,23 +68,24 @@ class Merit:
         """The weights at which each row's size is worth the objective's."""
         return self.sizes[0] / self.sizes
 
-    def rescale(self, point: Evaluation, jacobian: csr_array, unit: Vector, noise: Vector) -> None:
-        """Take the sizes, tolerances and margins from a new Jacobian."""
-        rows, values = self.rows, point.values
-        sizes = np.maximum(np.sqrt((jacobian * jacobian) @ unit**2), FADING * self.sizes)
+    def rescale(
+        self, point: Evaluation, jacobian: Jacobian, columns: Indices, unit: Vector, noise: Vector
+    ) -> None:
+        """Take the sizes, tolerances and margins from a Jacobian in some variables."""
+        rows, values, slopes = self.rows, point.values, abs(jacobian)
+        sizes = np.maximum(np.sqrt(slopes**2 @ unit**2), FADING * self.sizes)
         self.sizes = np.where(sizes > 0, sizes, rows.violations(values))
         self.sizes = np.where((self.sizes > 0) & np.isfinite(self.sizes), self.sizes, 1.0)
-        terms = np.abs(values) + rows.violations(values) + abs(jacobian) @ np.abs(point.x)
-        self.noise = np.maximum(np.pad(noise, (0, values.size - noise.size)), EPS * terms)
+        terms = np.abs(values) + rows.violations(values) + slopes @ np.abs(point.x[columns])
+        self.noise = np.maximum(noise, EPS * terms)
         # A program may be given rounded variables, and then no step can do better than that.
-        grain = abs(jacobian) @ np.broadcast_to(rows.space.resolution(point.x), unit.shape)
+        grain = slopes @ np.broadcast_to(rows.space.resolution(point.x), point.x.shape)[columns]
         self.noise = np.maximum(self.noise, grain / np.sqrt(12))
         self.inexact = bool(np.any(self.noise > ROUNDOFF * terms))
         self._largest = np.maximum(self._largest, terms)
         wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
         self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
         self._aim()
-        rows.expect(np.abs(values) + self.sizes)
 
     def drop_margins(self, rows: Mask, values: Vector) -> bool:
         """Aim just outside those of some rows that miss by no more than margins could explain.
@@ -91,9 +98,9 @@ class Merit:
         self._aim()
         return bool(cramped.any())
 
-    def forget_sizes(self) -> None:
-        """Let the next Jacobian alone set the sizes, as the units have changed."""
-        self.sizes = np.zeros_like(self.sizes)
+    def aim_inside(self, values: Vector) -> None:
+        """Until the next Jacobian, aim further inside the inequalities by what values violate."""
+        self._aim(OVERSHOOT * np.max(self.rows.violations(values) / self.sizes) * self.sizes)
 
     def distrust_violations(self) -> None:
         """Make violations dearer from now on, since the steps have strayed too far."""
@@ -117,11 +124,11 @@ class Merit:
     def _margins(self) -> Vector:
         return MARGIN * self._exact + DEVIATIONS * self.noise
 
-    def _aim(self) -> None:
+    def _aim(self, further: Vector | float = 0.0) -> None:
         lower, upper = self.rows.lower, self.rows.upper
-        margins = np.minimum(self._margins, upper / 2 - lower / 2)
+        margins = np.minimum(self._margins + further, upper / 2 - lower / 2)
         margins = np.where(self._cramped, -MARGIN * self._exact - self.noise, margins)
-        self._excuse = self._margins - margins
+        self._excuse = np.maximum(self._margins - margins, 0.0)
         self.lower, self.upper = lower + margins, np.maximum(lower + margins, upper - margins)
 
     def _needed(self, multipliers: Vector) -> Vector:

@@ -1,17 +1,43 @@
 """The elastic quadratic program of a step, solved by PIQP's interior-point method."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csc_matrix, csr_array, csr_matrix
+from scipy.sparse import bmat, csc_matrix, csr_array, diags, identity
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.constrained.secants import Hessian
+
+Jacobian: TypeAlias = csr_array | Matrix  # Small ones are dense, which is several times faster.
 
 ACCURACIES = (1e-11, 1e-7)  # Of the scaled program's residuals. Rounding may forbid the first.
 ON_BOUND = 1e-7  # An interior point this near a side of the box, as a share of it, is on that side.
 ZOOM, ZOOMS = 1e-3, 4  # By how much, and how often, the box may shrink around a short step.
 ITERATIONS = 80  # PIQP needs about 15, unless rounding keeps it from the accuracy asked for.
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """B = RᵀR with R = (I + basis diag(stretch) basisᵀ) diag(root), so it is positive definite."""
+
+    root: Vector
+    basis: Matrix
+    """Orthonormal columns."""
+    stretch: Vector
+
+    @classmethod
+    def diagonal(cls, curvatures: Vector) -> "Hessian":
+        """Return the diagonal matrix."""
+        return cls(np.sqrt(curvatures), np.empty((curvatures.size, 0)), np.empty(0))
+
+    def __matmul__(self, step: Vector) -> Vector:
+        whitened = self.root * step
+        gains = self.stretch * (2 + self.stretch)
+        return self.root * (whitened + self.basis @ (gains * (whitened @ self.basis)))
+
+    def times(self, factor: float) -> "Hessian":
+        """Return the matrix times a positive number."""
+        return replace(self, root=self.root * np.sqrt(factor))
 
 
 @dataclass(frozen=True)
@@ -23,7 +49,7 @@ class QuadraticProgram:
 
     gradient: Vector
     hessian: Hessian
-    rows: csr_array
+    rows: Jacobian
     low: Vector
     high: Vector
     penalties: Vector
@@ -62,8 +88,8 @@ def _solve_scaled(program: QuadraticProgram) -> QpSolution:
     width = np.where(width > 0, width, 1.0)
     reach = abs(program.rows) @ width
     kept = np.flatnonzero((reach > 0) & ((program.low > -reach) | (program.high < reach)))
-    reach, rows = reach[kept], program.rows[kept]
-    rows.data = rows.data * width[rows.indices] / np.repeat(reach, np.diff(rows.indptr))
+    reach = reach[kept]
+    rows = program.rows[kept] * width * (1 / reach[:, None])
     gradient, root = program.gradient * width, program.hessian.root * width
     penalties = program.penalties[kept] * reach
     size = np.abs(gradient).max(initial=0.0) + 1e-6 * np.max(root**2, initial=0.0)
@@ -92,10 +118,9 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     import piqp  # type: ignore[import-untyped, unused-ignore]
 
     count, size = program.rows.shape
-    quadratic, links = _lift(program.hessian)
-    extra, equal = len(links), program.low == program.high
-    quadratic.resize(2 * [size + extra + 2 * count])
-    rows = _with_slacks(program.rows, links)
+    quadratic, rows = _lift(program.hessian, program.rows)
+    extra, equal = rows.shape[0] - count, program.low == program.high
+    quadratic.resize(2 * [rows.shape[1]])
     ties = np.append(np.flatnonzero(equal), count + np.arange(extra))
     free, slacks = np.full(extra, np.inf), np.zeros(2 * count)
     solver = piqp.SparseSolver()
@@ -107,9 +132,9 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     solver.setup(
         quadratic,
         np.concatenate([program.gradient, np.zeros(extra), program.penalties, program.penalties]),
-        rows[ties].tocsc(),
+        csc_matrix(rows[ties]),
         np.append(program.low[equal], np.zeros(extra)),
-        rows[np.flatnonzero(~equal)].tocsc(),
+        csc_matrix(rows[np.flatnonzero(~equal)]),
         program.low[~equal],
         program.high[~equal],
         np.concatenate([program.left, -free, slacks]),
@@ -127,29 +152,16 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     )
 
 
-def _with_slacks(rows: csr_array, links: Matrix) -> csr_matrix:
-    """Return the matrix [[rows, 0, I, -I], [links, 0, 0]]."""
-    entries, count, first = rows.tocoo(), rows.shape[0], links.shape[1]
-    each, (link, column) = np.arange(count), np.nonzero(links)
-    values = np.concatenate([entries.data, np.ones(count), -np.ones(count), links[link, column]])
-    places = (
-        np.concatenate([entries.row, each, each, count + link]),
-        np.concatenate([entries.col, first + each, first + count + each, column]),
-    )
-    return csr_matrix((values, places), shape=(count + len(links), first + 2 * count))
-
-
-def _lift(hessian: Hessian) -> tuple[csc_matrix, Matrix]:
-    """Return P and A for which pᵀBp = zᵀPz, where z = (p, t) and Az = 0.
+def _lift(hessian: Hessian, rows: Jacobian) -> tuple[csc_matrix, Jacobian]:
+    """Return P with pᵀBp = zᵀPz for z = (p, t), and the rows with their slacks and the ties of t.
 
     A Hessian of low rank in many variables stays sparse in this way, with t = basisᵀ(root p).
     """
     root, basis, stretch = hessian.root, hessian.basis, hessian.stretch
-    size, rank = basis.shape
-    if size <= 4 * rank:
-        factor = (np.eye(size) + (basis * stretch) @ basis.T) * root
-        return csc_matrix(np.triu(factor.T @ factor)), np.empty((0, size))
-    each, extra = np.arange(size + rank), np.arange(size, size + rank)
-    entries = np.concatenate([root**2, stretch**2, (root[:, None] * basis * stretch).ravel()])
-    places = np.append(each, np.repeat(each[:size], rank)), np.append(each, np.tile(extra, size))
-    return csc_matrix((entries, places)), np.hstack([basis.T * root, -np.eye(rank)])
+    if isinstance(rows, np.ndarray):
+        factor, slacks = (np.eye(root.size) + basis * stretch @ basis.T) * root, np.eye(len(rows))
+        return csc_matrix(np.triu(factor.T @ factor)), np.hstack([rows, slacks, -slacks])
+    slacks, mixed = identity(rows.shape[0]), csr_array(root[:, None] * basis * stretch)
+    quadratic = bmat([[diags(root**2), mixed], [None, diags(stretch**2, shape=2 * stretch.shape)]])
+    ties = [csr_array(basis.T * root), -identity(stretch.size), None, None]
+    return csc_matrix(quadratic), csr_array(bmat([[rows, None, slacks, -slacks], ties]))

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, diags, hstack, vstack
 
-from zoro.arrays import Mask, Matrix, Vector
+from zoro.arrays import Matrix, Vector
 from zoro.constraints import excess
 from zoro.explicit import Explicit
 from zoro.methods.base import Asking, Evaluated, Task
-from zoro.methods.constrained.offsets import parabola, three_points
+from zoro.methods.measure.digits import Digits
 from zoro.sensing.probes import Probes, at_points
 
-WILD = 1e6  # A value this many times a row's magnitude, and at least this, is a penalty value.
-CHANCE = 0.01  # A streak of failures that is less likely than this has a cause.
-FAILURE_RATES = (0.2, 0.6)  # The least and the most that are reckoned with.
+EPS = float(np.finfo(np.float64).eps)
+TINY = 1e-300  # Added to a divisor that may be 0.
+HUGE = 1e100  # Larger values count as failures, since their squares would overflow.
+MISS = 4.0  # Deviations of the noise within which two values agree.
 EXPLICIT_INTERVAL = 6e-6  # The cube root of the rounding unit, which suits central differences.
 
 
@@ -34,12 +35,12 @@ class Rows:
         assert task.constraints is not None
         self.space, self.constraints = task.space, task.constraints
         outputs = np.empty(0) if task.outputs0 is None else task.outputs0
-        self.queried, self.queries, self._failures = 1 + outputs.size, 0, 0
+        self.queried, self.queries = 1 + outputs.size, 0
         lower, upper = self.constraints.limits(outputs.size)
         self.lower, self.upper = np.append(-np.inf, lower), np.append(np.inf, upper)
         self.names = ["the objective", *self.constraints.names(outputs.size)]
-        self._wild = np.full(self.queried, np.inf)
         self.start = self.point(task.x0, np.append(task.value0, outputs))
+        self.digits = Digits(self.start.values[: self.queried])
 
     def point(self, x: Vector, answer: Vector) -> Evaluation:
         """Return the point of a query's answer, with the explicit rows added."""
@@ -56,30 +57,20 @@ class Rows:
         return [point for point in points if np.isfinite(point.values).all()]
 
     def ask(self, probes: Probes) -> Asking[Matrix]:
-        """Return the queried rows at each probe: all NaN for a failure or a penalty value."""
+        """Return the queried rows at each probe: all NaN for a failure."""
         if not probes.count:
             return np.empty((0, self.queried))
         self.queries += probes.count
         answers = yield probes
-        worked = (np.abs(answers) < self._wild).all(axis=1, keepdims=True)
-        self._failures += int(np.sum(~worked))
-        return np.where(worked, answers, np.nan)
-
-    @property
-    def streak(self) -> int:
-        """How many failures in a row are no chance, given the share of queries that have failed."""
-        rate = np.clip(self._failures / (self.queries + 1), *FAILURE_RATES)
-        return int(np.ceil(np.log(CHANCE) / np.log(rate)))
+        answers = np.where((np.abs(answers) < HUGE).all(axis=1, keepdims=True), answers, np.nan)
+        self.digits.read(answers)
+        return answers
 
     def visit(self, points: Sequence[Vector]) -> Asking[list[Evaluation | None]]:
         """Query some points. None stands for one at which any row has no value."""
         answers = yield from self.ask(at_points(points))
         visited = [self.point(x, answer) for x, answer in zip(points, answers, strict=True)]
         return [point if np.isfinite(point.values).all() else None for point in visited]
-
-    def expect(self, magnitudes: Vector) -> None:
-        """Take values far beyond these for what simulators return in place of a failure."""
-        self._wild = WILD * np.maximum(magnitudes[: self.queried], 1.0)
 
     def explicit(self, x: Vector) -> Vector:
         """Return the explicit rows."""
@@ -90,13 +81,6 @@ class Rows:
     def violations(self, values: Vector) -> Vector:
         """Return by how much each row passes its limits."""
         return excess(values, self.lower, self.upper)
-
-    def reaches(self, values: Vector, changes: Vector) -> Mask:
-        """Return the objective, and those of the first rows that some changes take to a limit."""
-        lower, upper = self.lower[: values.size], self.upper[: values.size]
-        reached = (values - changes <= lower) | (values + changes >= upper)
-        reached[0] = True
-        return reached
 
     def explicit_jacobian(self, x: Vector, unit: Vector) -> csr_array:
         """Return the explicit rows' Jacobian: the given one, or else by central differences."""
@@ -116,27 +100,23 @@ class Rows:
         return jacobian if space.log is None else jacobian @ diags(space.derivative(x))
 
     def _differences(self, part: Explicit, x: Vector, unit: Vector) -> csr_array:
-        space = self.space
+        """Central differences, but one-sided at a bound and where one side has no value."""
+        space, centre = self.space, part.values(self.space.confine(x.copy()))
+        ends = [
+            np.clip(x + side * EXPLICIT_INTERVAL * unit, space.lower, space.upper)
+            for side in (-1, 1)
+        ]
 
-        def change(index: int, offset: float) -> Vector:
-            point = x.copy()
-            point[index] += offset
-            return part.values(space.confine(point)) - centre
+        def column(index: int) -> Vector:
+            rise, run = np.zeros((2, centre.size))
+            for side, end in zip((-1, 1), ends, strict=True):
+                point = x.copy()
+                point[index] = end[index]
+                change = part.values(space.confine(point)) - centre
+                rise += side * np.where(np.isfinite(change), change, 0.0)
+                run += abs(end[index] - x[index]) * np.isfinite(change)
+            return rise / (run + TINY)
 
-        def column(index: int, near: float, far: float) -> Vector:
-            """Where one side has no value, the other's slope serves."""
-            first, second = change(index, near), change(index, far)
-            slope = parabola(near, first, far, second)[0]
-            one_sided = np.where(np.isfinite(first), first / near, second / far)
-            return np.where(np.isfinite(slope), slope, one_sided)
-
-        centre = part.values(space.confine(x.copy()))
-        near, far = three_points(space, x, EXPLICIT_INTERVAL * unit)
-        pieces = np.array_split(np.arange(x.size), 1 + x.size * centre.size // 2**20)
-        with np.errstate(invalid="ignore"):
-            blocks = [
-                csr_array(np.transpose([column(j, near[j], far[j]) for j in piece]))
-                for piece in pieces
-                if piece.size
-            ]
+        pieces = np.array_split(np.arange(x.size), min(1 + x.size * centre.size // 2**20, x.size))
+        blocks = [csr_array(np.transpose([column(index) for index in piece])) for piece in pieces]
         return csr_array(hstack(blocks))

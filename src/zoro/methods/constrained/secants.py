@@ -5,13 +5,14 @@ the poor multipliers of early steps leave no trace in it.
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from zoro.arrays import MEMORY_CAP, Indices, Mask, Matrix, Vector
-from zoro.methods.constrained.offsets import TINY
+from zoro.methods.constrained.quadratic_program import Hessian
+from zoro.methods.constrained.rows import TINY
 
 MEMORY = 40  # The most pairs that are kept.
 FADING = 0.3  # The weight of a pair in the diagonal, beside that of the next.
@@ -19,32 +20,7 @@ POOLING = 0.01  # The weight of the mean over the variables in each one's own cu
 TRUST = 0.1  # That weight is at most this times the share of the changes that no diagonal explains,
 SEPARATE = 1e-8  # and at least this.
 DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves along a step.
-EXPLORED = 1e-3  # In units. Errors of the slopes alone lead less far from a line of symmetry.
 SPREAD = 1e-8  # The least eigenvalue beside the diagonal's, and the inverse of the largest.
-
-
-@dataclass(frozen=True)
-class Hessian:
-    """B = RᵀR with R = (I + basis diag(stretch) basisᵀ) diag(root), so it is positive definite."""
-
-    root: Vector
-    basis: Matrix
-    """Orthonormal columns."""
-    stretch: Vector
-
-    @classmethod
-    def diagonal(cls, curvatures: Vector) -> "Hessian":
-        """Return the diagonal matrix."""
-        return cls(np.sqrt(curvatures), np.empty((curvatures.size, 0)), np.empty(0))
-
-    def __matmul__(self, step: Vector) -> Vector:
-        whitened = self.root * step
-        gains = self.stretch * (2 + self.stretch)
-        return self.root * (whitened + self.basis @ (gains * (whitened @ self.basis)))
-
-    def times(self, factor: float) -> "Hessian":
-        """Return the matrix times a positive number."""
-        return replace(self, root=self.root * np.sqrt(factor))
 
 
 @dataclass(frozen=True)
@@ -77,18 +53,6 @@ class Secants:
     def last(self) -> Secant | None:
         """The latest pair."""
         return self._pairs[-1] if self._pairs else None
-
-    def clear(self) -> None:
-        """Forget every pair."""
-        self._pairs.clear()
-
-    def explored(self, columns: Indices, unit: Vector) -> Matrix:
-        """Return orthonormal rows that span the longer steps, in some variables and their units."""
-        if not self._pairs:
-            return np.empty((0, columns.size))
-        steps = np.array([pair.step[columns] for pair in self._pairs]) / unit
-        _, lengths, directions = np.linalg.svd(steps, full_matrices=False)
-        return directions[lengths > EXPLORED]
 
     def hessian(self, multipliers: Vector, columns: Indices, unit: Vector) -> Hessian | None:
         """Return the Hessian in some variables, or None if no pair has shown any curvature."""

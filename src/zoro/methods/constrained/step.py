@@ -1,121 +1,159 @@
-"""The trials that follow one Jacobian: a trust region with second-order corrections."""
+"""The step that a model of every row recommends, by a few quadratic programs."""
 
-from dataclasses import dataclass
-from enum import Enum, auto
+from dataclasses import dataclass, replace
+from typing import Protocol
 
-from zoro.arrays import Vector
+import numpy as np
+
+from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.edges import Edges
-from zoro.methods.constrained.row_model import RowModel, SqpStep
+from zoro.methods.constrained.merit import Merit
+from zoro.methods.constrained.quadratic_program import (
+    Hessian,
+    Jacobian,
+    QpSolution,
+    QuadraticProgram,
+    solve,
+)
 from zoro.methods.constrained.rows import Evaluation
+from zoro.methods.constrained.state import SqpState
 
-TRIALS = 40  # Enough to take the radius from 1 to rounding, since a miss at least halves it.
-WORTH = 0.3  # A further trial must promise this share of the gain per query so far.
-DEAR = 20  # If a Jacobian takes more rounds than this, one miss does not end the trials.
-GROWTH = 2.5  # Of the radius, after a step to its edge that kept half of its promise.
-ROOM = 3.0  # The next radius over the length of the step taken; half as much after a shrinking.
-SUFFICIENT = 0.05  # The share of its promise that a first step must keep.
-HOPELESS = -10  # A step that keeps less than this is shortened, and not just corrected.
-UNSEEN = 0.05  # Under noise, slopes are trusted for a gain of this share of the noise.
-LENGTHS = (1.0, 0.4, 2.5, 0.15)  # Of the steps that are tried together if there are workers.
-FARTHEST = 1e9  # The radius to which a step without promise is extended, to see if it has any.
-
-
-class Obstacle(Enum):
-    """Why trials that gained nothing do not show that there is nothing to gain."""
-
-    FAILURES = auto()
-    SUBPROBLEM = auto()
+PROGRAMS = 4  # The most that are solved for one step.
+SETTLED = 0.02  # They end once one changes the move by less than this share,
+FOLLOWED = 0.02  # and the rows' bends have changed the merit by less than this share of its fall.
+PENALTIES = 10.0 ** np.arange(11)  # In prices. The last is as good as a hard constraint.
+AMPLE = 1e5  # The penalty that is tried first. Larger ones cost the solver accuracy.
+STEERING = 0.7  # The share of the attainable fall in violation that a step must have.
+SATURATED = 0.5  # A multiplier that is this share of its penalty belongs to a row that gives way.
 
 
 @dataclass(frozen=True)
-class StepOutcome:
-    """Where the trials have led. The point is the centre itself if none of them gained."""
+class SqpStep:
+    """A move in a model's variables, and what is expected of it."""
 
-    point: Evaluation
+    move: Vector
+    values: Vector
     multipliers: Vector
-    radius: float
-    gain: float
-    obstacle: Obstacle | None = None
+    """The objective's is 1, or 0 during a restoration."""
+    held: Mask
+    """The variables that end on a bound."""
+    length: float
+    """The largest move, in radii."""
 
 
-class Trials:
-    """Tries steps while the next promises more for its query than the next Jacobian would."""
+class RowModel(Protocol):
+    """The rows around the iterate, as functions of a move in the `columns`."""
 
-    def __init__(
-        self, model: RowModel, edges: Edges, radius: float, batch_size: int, noisy: bool
-    ) -> None:
-        self._model, self._merit, self._edges = model, model.merit, edges
-        self._radius, self._lengths, self._noisy = radius, LENGTHS[:batch_size], noisy
-        self._best, self._streak = model.centre, model.rows.streak
-        self._taken: SqpStep | None = None
-        self._misses, self._failures, self._shrunk, self._solved = 0, 0, False, False
+    columns: Indices
+    unit: Vector
+    """The shape of the trust region."""
 
-    def run(self, cost: float, negligible: float) -> Asking[StepOutcome]:
-        """Return the outcome, given a Jacobian's `cost` in rounds and a `negligible` gain."""
-        model, merit, centre = self._model, self._merit, self._model.centre
-        for _ in range(TRIALS):
-            self._edges.confine(model)
-            step = model.minimize(self._radius)
-            self._solved |= step.solved and not self._shrunk
-            doubt = merit.uncertainty(step.multipliers)
-            gained = merit(centre.values) - merit(self._best.values)
-            promise = merit(self._best.values) - merit(step.values)
-            first = self._taken is None
-            floor = max(negligible, doubt * (UNSEEN if self._noisy and first else 1))
-            if promise > max(floor, WORTH * gained / cost):
-                yield from self._try(step, promise, doubt * (self._noisy and first))
-                if self._taken and self._misses + self._failures > (cost > DEAR):
-                    break
-            elif not (first and self._resize(step, promise < -floor)):
-                break
-        gain = merit(centre.values) - merit(self._best.values)
-        if self._taken is None or (gain <= 0 and not self._noisy):
-            return StepOutcome(centre, step.multipliers, self._radius, 0.0, self._obstacle(step))
-        radius = self._taken.length * (ROOM / 2 if self._shrunk else ROOM)
-        return StepOutcome(self._best, self._taken.multipliers, radius, gain)
+    def refresh(self) -> Asking[None]:
+        """Get ready for a step from the iterate, and rescale the merit."""
 
-    def _obstacle(self, last: SqpStep) -> Obstacle | None:
-        if self._failures >= self._streak or self._edges.hinder(self._model.point(last.move)):
-            return Obstacle.FAILURES
-        return None if self._solved else Obstacle.SUBPROBLEM
+    def at(self, move: Vector) -> tuple[Vector, Jacobian]:
+        """Return the rows' changes over a move, and their Jacobian at its end."""
 
-    def _resize(self, step: SqpStep, harmful: bool) -> bool:
-        """Change the radius if it is what keeps a step from promising anything."""
-        if harmful:
-            self._shrink(step)
-        elif step.length > 0.99 * self._radius and not self._shrunk and self._radius < FARTHEST:
-            self._radius *= 10
+    def hessian(self, multipliers: Vector, held: Mask) -> Hessian:
+        """Return a positive definite Hessian of the Lagrangian."""
+
+    def least_promise(self) -> float:
+        """Return the gain below which a query is better spent on the model."""
+
+    def companions(self, step: SqpStep, count: int) -> list[Vector]:
+        """Return up to `count` moves for the workers that a step leaves idle."""
+
+    def learn(self, points: list[Evaluation]) -> None:
+        """Take in some queries, of which the best is the last."""
+
+    def mend(self, step: SqpStep, promise: float, misses: int) -> Asking[bool]:
+        """Improve the model or shrink the radius, after `misses` poor or futile steps in a row.
+
+        Returns False if nothing is left to try.
+        """
+
+    def is_spent(self) -> bool:
+        """Return whether the recent gains no longer pay for this model's queries."""
+
+
+def destination(state: SqpState, columns: Indices, move: Vector) -> Vector:
+    """Return the x that a move leads to. A move to a bound ends exactly on it."""
+    space, x = state.rows.space, state.point.x.copy()
+    lower, upper, start = space.lower[columns], space.upper[columns], x[columns]
+    moved = np.where(move <= lower - start, lower, start + move)
+    x[columns] = np.where(move >= upper - start, upper, moved).clip(lower, upper)
+    return space.representable(x)
+
+
+def best_step(state: SqpState, model: RowModel) -> SqpStep:
+    """Minimize the merit of the model in the trust region, and adjust the merit's weights.
+
+    This is sequential quadratic programming on the model. Explicit rows are simply evaluated.
+    """
+    merit, rows, centre, columns = state.merit, state.rows, state.point, model.columns
+    box, x = state.radius * model.unit, centre.x[columns]
+    below, above = rows.space.lower[columns] - x, rows.space.upper[columns] - x
+    move, values, jacobian = np.zeros(x.size), centre.values, model.at(np.zeros(x.size))[1]
+    multipliers, held = state.multipliers, (below == 0) | (above == 0)
+    penalties, steps = AMPLE * merit.prices, list[SqpStep]()
+    merit.relax(multipliers)
+    for _ in range(PROGRAMS):
+        hessian, offsets = model.hessian(multipliers, held), values - jacobian @ move
+        program = QuadraticProgram(
+            np.eye(1, values.size)[0] @ jacobian * (not merit.restoring) - hessian @ move,
+            hessian,
+            jacobian,
+            merit.lower - offsets,
+            merit.upper - offsets,
+            penalties,
+            np.maximum(below, -box),
+            np.minimum(above, box),
+        )
+        if steps:
+            solution = solve(program)
         else:
-            return False
-        return True
+            penalties, solution = steer(program, merit, values, box)
+            merit.tighten(solution.multipliers)
+        shift, move = np.max(np.abs(solution.move - move) / box), solution.move
+        multipliers, held = solution.multipliers, (move == below) | (move == above)
+        multipliers[0], linear = not merit.restoring, offsets + jacobian @ move
+        changes, jacobian = model.at(move)
+        values, explicit = centre.values + changes, rows.explicit(destination(state, columns, move))
+        values[rows.queried :] = np.where(np.isfinite(explicit), explicit, values[rows.queried :])
+        steps.append(SqpStep(move, values, multipliers, held, float(np.max(np.abs(move) / box))))
+        unforeseen = merit.weights @ np.abs(merit.misses(values) - merit.misses(linear))
+        followed = unforeseen <= FOLLOWED * abs(merit(centre.values) - merit(values))
+        if followed and shift < SETTLED * steps[-1].length:
+            break
+    return min(reversed(steps), key=lambda step: merit(step.values))
 
-    def _shrink(self, step: SqpStep, factor: float = 0.5) -> None:
-        self._radius, self._shrunk = factor * step.length, True
 
-    def _try(self, step: SqpStep, promise: float, doubt: float) -> Asking[None]:
-        """Query a step. It is judged with `doubt` added to both its gain and its promise."""
-        model, merit = self._model, self._merit
-        steps = [step, *(model.stretched(step, factor) for factor in self._lengths[1:])]
-        points = yield from model.rows.visit([model.point(step.move) for step in steps])
-        worked = [(point, step) for point, step in zip(points, steps, strict=True) if point]
-        if not worked:
-            self._failures += 1
-            persistent, x = self._failures == self._streak, model.point(step.move)
-            if not (persistent and (yield from self._edges.locate(model.centre, x))):
-                # Until the failures are more than chance, a step is only made a little shorter.
-                self._shrink(
-                    step, 0.1 ** (1 / self._streak) if self._failures < self._streak else 0.5
-                )
-            return
-        point, step = min(worked, key=lambda pair: merit(pair[0].values))
-        model.learn(step, point.values)
-        ratio = (merit(self._best.values) - merit(point.values) + doubt) / (promise + doubt)
-        if ratio > (0 if self._taken else SUFFICIENT):
-            self._best, self._taken, self._misses, self._failures = point, step, 0, 0
-            if step.length > 0.99 * self._radius and ratio > 0.5 and not self._shrunk:
-                self._radius = GROWTH * step.length
-        else:
-            self._misses += 1
-            if self._misses > 1 or ratio < HOPELESS:
-                self._shrink(step)
+def steer(
+    program: QuadraticProgram, merit: Merit, values: Vector, box: Vector
+) -> tuple[Vector, QpSolution]:
+    """Solve with the least penalties that do enough for feasibility, and return those too.
+
+    The rule is that of Byrd, Nocedal and Waltz, "Steering exact penalty methods". A penalty that is
+    no larger than it must be keeps the multipliers, and with them the Hessian, moderate.
+    """
+
+    def violation(move: Vector) -> float:
+        return float(merit.prices @ merit.excesses(values + program.rows @ move))
+
+    solution = solve(program)
+    saturated = np.abs(solution.multipliers) > SATURATED * program.penalties
+    if not saturated.any():
+        return program.penalties, solution
+    inside = np.all(np.abs(solution.move) < box)
+    if inside and merit.drop_margins(saturated, values + program.rows @ solution.move):
+        widened = replace(program, low=merit.lower - values, high=merit.upper - values)
+        return steer(widened, merit, values, box)
+    if merit.restoring:  # There is no objective to be weighed against the violation.
+        return merit.prices, solve(replace(program, penalties=merit.prices))
+    before = violation(np.zeros(box.size))
+    least = violation(solve(replace(program, penalties=PENALTIES[-1] * merit.prices)).move)
+    for penalty in PENALTIES:
+        solution = solve(replace(program, penalties=penalty * merit.prices))
+        if violation(solution.move) <= before - STEERING * (before - least):
+            break
+    return penalty * merit.prices, solution

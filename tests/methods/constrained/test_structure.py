@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.optimize import LinearConstraint
 
 from tests.methods.constrained.designs import minimize
-from zoro.methods.constrained.colouring import colour
+from zoro.methods.constrained.axes import colour
 
 
 def chosen(size, count=8):

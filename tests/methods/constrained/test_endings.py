@@ -56,17 +56,18 @@ def test_saddles_are_left(fun, x0, bounds, optimum):
 
 
 @pytest.mark.parametrize(
-    "fun",
+    ("fun", "reason"),
     [
-        lambda x: (5 * abs(x[0] - x[1]) + (x.sum() - 4) ** 2, [x[0] - 1]),
-        lambda x: ((np.round(x[0]) - 5) ** 2 + (x[1] - 2) ** 2, [x[1] - 1]),
+        (lambda x: (5 * abs(x[0] - x[1]) + (x.sum() - 4) ** 2, [x[0] - 1]), "kink"),
+        (lambda x: ((np.round(x[0]) - 5) ** 2 + (x[1] - 2) ** 2, [x[1] - 1]), "moves in steps"),
     ],
     ids=["a kink", "steps"],
 )
-def test_roughness_is_admitted(fun):
+def test_roughness_is_admitted(fun, reason):
     result = minimize(fun, [0, 0.3])
     assert result.status == Status.STALLED
-    assert "a kink or a jump in x[0]" in result.message
+    assert reason in result.message
+    assert "in x[0]" in result.message
 
 
 @pytest.mark.parametrize("fall", [lambda t: t, lambda t: np.exp(min(t, 700))])
