@@ -185,7 +185,7 @@ def _roughness(line: RandomLine, first: LineFit) -> Asking[Noise]:
             coarse = fine
             continue
         if not fine.misfit > ROUGH * fine.span:
-            wavy = not rough and first.misfit > ROUGH * first.span
+            wavy = len(rough) < 2 and first.misfit > ROUGH * first.span
             return (wavy and (yield from _ripple(line))) or Noise(2 * fine.misfit, real=True)
         rough.append(fine := (yield from line.fit(fine.length, ENOUGH - 2)))
         if _levels_off(fine, coarse):
