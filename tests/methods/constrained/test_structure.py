@@ -29,7 +29,8 @@ def test_a_sparse_objective_under_a_dense_explicit_constraint():
     result = minimize(lambda x: np.sum((x[few] - 1) ** 2), np.zeros(2000), budget, bounds=(0, 1))
     assert result.success
     assert result.x[few] == pytest.approx(1 / 8, abs=1e-5)
-    assert result.nfev < 250
+    assert result.history.nfev[-1] < 130
+    assert result.nfev < 290
 
 
 def test_variables_without_a_slope_at_x0_are_found():

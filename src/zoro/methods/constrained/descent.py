@@ -22,6 +22,8 @@ def descend(state: SqpState, model: RowModel) -> Asking[None]:
     merit, misses, failures = state.merit, 0, 0
     while not is_over(state) and failures < FAILURES:
         yield from model.refresh()
+        if not model.columns.size:
+            return
         step = best_step(state, model)
         state.multipliers = step.multipliers
         if model.is_spent():
@@ -81,7 +83,7 @@ def _try(
     if state.gain_since(best) < (doubt if promise < CLEAR * doubt else 0.0):
         state.move(best)
     surprise = abs(step.multipliers @ ((points[0] or worked[-1]).values - step.values))
-    return ratio, HOPELESS < ratio <= POOR and surprise < promise / 2
+    return ratio, HOPELESS < ratio <= POOR and bool(surprise < promise / 2)
 
 
 def _resizing(step: SqpStep, ratio: float) -> float:

@@ -13,7 +13,7 @@ from zoro.methods.base import Asking
 from zoro.methods.constrained.axes import Colouring, central_slopes, slopes_along
 from zoro.methods.constrained.quadratic_program import Hessian, Jacobian
 from zoro.methods.constrained.rows import MISS, TINY, Evaluation
-from zoro.methods.constrained.secants import Secant, Secants
+from zoro.methods.constrained.secants import Secant, remember, secant_hessian
 from zoro.methods.constrained.state import SqpState
 from zoro.methods.constrained.step import SqpStep
 
@@ -37,13 +37,14 @@ class Differenced:
     """
 
     def __init__(self, state: SqpState) -> None:
-        self._state, self._secants = state, Secants()
+        self._state, self._secants = state, deque[Secant]()
         self._colouring, self._sensed = Colouring(state.rows, state.task.rng), state.columns
         shape = self._sensed.size, state.rows.queried
         self._slopes, self._pattern = np.zeros(shape), np.zeros(shape, bool)
         self._whole = csr_array((state.point.values.size, state.unit.size))
         self._measured: Mask = np.zeros(state.unit.size, bool)
         self._drift = np.zeros(state.unit.size)
+        self._multipliers, self._repairs = state.multipliers, 0
         self._anchors = deque[Evaluation](maxlen=1 + WINDOW // (1 if state.exact else 2))
         self.columns, self.unit = self._sensed, state.unit[self._sensed]
 
@@ -71,7 +72,7 @@ class Differenced:
         """
         merit = self._state.merit
         if not self._tried or self._multipliers[0] != multipliers[0]:
-            learnt = self._secants.hessian(multipliers, self.columns, self.unit)
+            learnt = secant_hessian(self._secants, multipliers, self.columns, self.unit)
             if learnt is None or (merit.restoring and np.all(abs(multipliers) <= merit.prices / 2)):
                 learnt = Hessian.diagonal(merit.sizes[0] / self.unit**2)
             self._hessian, self._multipliers = learnt, multipliers
@@ -156,7 +157,8 @@ class Differenced:
         )
         whole = csr_array(vstack([queried, rows.explicit_jacobian(x, state.unit)]))
         if self._anchors and (step := x - self._anchors[-1].x).any():
-            self._secants.add(pair := Secant(step, whole - self._whole, measured & self._measured))
+            pair = Secant(step, whole - self._whole, measured & self._measured)
+            remember(self._secants, pair)
             changes = ((state.multipliers @ pair.change) * state.unit)[sensed][
                 pair.measured[sensed]
             ]
@@ -198,7 +200,8 @@ class Differenced:
         slopes = self._shares.data * self.unit[self._shares.indices]
         self._shares.data = np.sqrt(slopes / merit.sizes[self._entry_rows])
         self._bends = np.zeros(merit.sizes.size)
-        if pair := self._secants.last:
+        if self._secants:
+            pair = self._secants[-1]
             rises = pair.change @ (pair.step * pair.measured) / 2
             self._bends[1:] = (rises / self._squares(pair.step[columns]))[1:]
         self.hessian(state.multipliers, np.zeros(columns.size, bool))

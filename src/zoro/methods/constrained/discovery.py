@@ -8,7 +8,14 @@ import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.axes import RETRIES, one_point, opposites, reachable, shortest, slopes_along
+from zoro.methods.constrained.axes import (
+    RETRIES,
+    one_point,
+    opposites,
+    reachable,
+    shortest,
+    slopes_along,
+)
 from zoro.methods.constrained.rows import MISS, Evaluation, Rows
 from zoro.methods.constrained.state import SqpState
 from zoro.sensing.columns import shared_columns
@@ -19,7 +26,7 @@ FEW = 36  # With no more variables, a probe for each costs about as little as se
 SAMPLE = 6  # Variables that are probed singly. If two of them matter, too many do for sensing.
 FAIR = 0.03  # A variable matters if it has this much of an equal share in the effect of all.
 WIDER = 10.0  # Than a forward difference are the probes, since decoders need clearer effects.
-OPENING = 12  # The first probes. Each further round adds a quarter.
+OPENING = 12  # The first probes. Each further round adds a sixth.
 MOST = 600  # Probes beyond which decoding takes too long.
 GROUPS = 8192  # More variables than this move in groups, and the groups found are searched again.
 DECODED = 16  # Rows beyond this many are mixed into as many, which keeps their columns.
@@ -118,7 +125,7 @@ class Prober:
         design, changes = np.empty((0, size)), np.empty((0, noise.size))
         limit, asked = min(groups.size // 3, MOST), 0
         while asked < limit:
-            count = -(-max(OPENING - asked, asked // 4) // batch_size) * batch_size
+            count = -(-max(OPENING - asked, asked // 6) // batch_size) * batch_size
             shape = min(count, limit - asked), size
             more = self._rng.choice([-1.0, 1.0], shape) * self._rng.uniform(0.7, 1, shape)
             responses = yield from self._respond(more, groups)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags, hstack, vstack
+from scipy.optimize import approx_fprime
+from scipy.sparse import csr_array, diags, vstack
 
 from zoro.arrays import Matrix, Vector
 from zoro.constraints import excess
@@ -17,7 +18,7 @@ EPS = float(np.finfo(np.float64).eps)
 TINY = 1e-300  # Added to a divisor that may be 0.
 HUGE = 1e100  # Larger values count as failures, since their squares would overflow.
 MISS = 4.0  # Deviations of the noise within which two values agree.
-EXPLICIT_INTERVAL = 6e-6  # The cube root of the rounding unit, which suits central differences.
+EXPLICIT_INTERVAL = 1.5e-8  # The root of the rounding unit, which suits forward differences.
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Rows:
         assert task.constraints is not None
         self.space, self.constraints = task.space, task.constraints
         outputs = np.empty(0) if task.outputs0 is None else task.outputs0
-        self.queried, self.queries = 1 + outputs.size, 0
+        self.queried, self.queries, self.failed = 1 + outputs.size, 0, False
         lower, upper = self.constraints.limits(outputs.size)
         self.lower, self.upper = np.append(-np.inf, lower), np.append(np.inf, upper)
         self.names = ["the objective", *self.constraints.names(outputs.size)]
@@ -63,6 +64,7 @@ class Rows:
         self.queries += probes.count
         answers = yield probes
         answers = np.where((np.abs(answers) < HUGE).all(axis=1, keepdims=True), answers, np.nan)
+        self.failed |= bool(np.isnan(answers).any())
         self.digits.read(answers)
         return answers
 
@@ -100,23 +102,15 @@ class Rows:
         return jacobian if space.log is None else jacobian @ diags(space.derivative(x))
 
     def _differences(self, part: Explicit, x: Vector, unit: Vector) -> csr_array:
-        """Central differences, but one-sided at a bound and where one side has no value."""
-        space, centre = self.space, part.values(self.space.confine(x.copy()))
-        ends = [
-            np.clip(x + side * EXPLICIT_INTERVAL * unit, space.lower, space.upper)
-            for side in (-1, 1)
-        ]
+        """Return forward differences, but backward ones at a bound and where a row has no value."""
+        space, offsets = self.space, EXPLICIT_INTERVAL * np.maximum(unit, np.abs(x) / 100)
+        offsets = np.where(x + offsets > space.upper, -offsets, offsets)
 
-        def column(index: int) -> Vector:
-            rise, run = np.zeros((2, centre.size))
-            for side, end in zip((-1, 1), ends, strict=True):
-                point = x.copy()
-                point[index] = end[index]
-                change = part.values(space.confine(point)) - centre
-                rise += side * np.where(np.isfinite(change), change, 0.0)
-                run += abs(end[index] - x[index]) * np.isfinite(change)
-            return rise / (run + TINY)
+        def slopes(sign: int) -> Matrix:
+            return approx_fprime(
+                x, lambda at: part.values(space.confine(at.copy())), sign * offsets
+            )
 
-        pieces = np.array_split(np.arange(x.size), min(1 + x.size * centre.size // 2**20, x.size))
-        blocks = [csr_array(np.transpose([column(index) for index in piece])) for piece in pieces]
-        return csr_array(hstack(blocks))
+        ahead = np.atleast_2d(slopes(1))
+        finite = np.isfinite(ahead)
+        return csr_array(ahead if finite.all() else np.where(finite, ahead, slopes(-1)))

@@ -31,44 +31,29 @@ class Secant:
     change: csr_array
     measured: Mask
 
-    @property
-    def nbytes(self) -> int:
-        """The memory that it takes."""
-        return self.step.nbytes + 2 * self.change.data.nbytes
+
+def remember(pairs: deque[Secant], pair: Secant) -> None:
+    """Keep a pair, and drop the oldest for which there is no room."""
+    room = 4 * MEMORY_CAP // (pair.step.nbytes + 2 * pair.change.data.nbytes)
+    pairs.append(pair)
+    while len(pairs) > np.clip(room, 2, MEMORY):
+        pairs.popleft()
 
 
-class Secants:
-    """The latest secant pairs."""
-
-    def __init__(self) -> None:
-        self._pairs: deque[Secant] = deque(maxlen=MEMORY)
-
-    def add(self, pair: Secant) -> None:
-        """Keep a pair, and drop the oldest for which there is no room."""
-        self._pairs.append(pair)
-        while len(self._pairs) > 2 and sum(kept.nbytes for kept in self._pairs) > 4 * MEMORY_CAP:
-            self._pairs.popleft()
-
-    @property
-    def last(self) -> Secant | None:
-        """The latest pair."""
-        return self._pairs[-1] if self._pairs else None
-
-    def hessian(self, multipliers: Vector, columns: Indices, unit: Vector) -> Hessian | None:
-        """Return the Hessian in some variables, or None if no pair has shown any curvature."""
-        if not self._pairs:
-            return None
-        steps = np.array([pair.step[columns] for pair in self._pairs])
-        changes = np.array([(pair.change.T @ multipliers)[columns] for pair in self._pairs])
-        measured = np.array([pair.measured[columns] for pair in self._pairs])
-        scaled = fit_diagonal(steps * measured / unit, changes * measured * unit)
-        if scaled is None:
-            return None
-        diagonal = scaled / unit**2
-        return replay_bfgs(diagonal, steps, np.where(measured, changes, diagonal * steps))
+def secant_hessian(
+    pairs: deque[Secant], multipliers: Vector, columns: Indices, unit: Vector
+) -> Hessian | None:
+    """Return the Hessian in some variables, or None if no pair has shown any curvature."""
+    steps = np.array([pair.step[columns] for pair in pairs])
+    changes = np.array([(pair.change.T @ multipliers)[columns] for pair in pairs])
+    measured = np.array([pair.measured[columns] for pair in pairs])
+    if not np.any(changes * measured):
+        return None
+    diagonal = fit_diagonal(steps * measured / unit, changes * measured * unit) / unit**2
+    return replay_bfgs(diagonal, steps, np.where(measured, changes, diagonal * steps))
 
 
-def fit_diagonal(steps: Matrix, changes: Matrix) -> Vector | None:
+def fit_diagonal(steps: Matrix, changes: Matrix) -> Vector:
     """Return each variable's curvature: how far its slope has moved, over how far it has itself.
 
     This is exact for a separable Lagrangian, as those of many designs nearly are. Recent pairs
@@ -77,11 +62,11 @@ def fit_diagonal(steps: Matrix, changes: Matrix) -> Vector | None:
     lengths = np.sum(steps**2, axis=1)
     weights = FADING ** np.arange(len(steps))[::-1] / np.where(lengths > 0, lengths, np.inf)
     moved, changed = weights @ steps**2, weights @ changes**2
-    if not changed.any():
-        return None
-    unexplained = 1 - np.sum((weights @ (steps * changes)) ** 2 / (moved + TINY)) / changed.sum()
-    pooling = np.clip(TRUST * unexplained, SEPARATE, POOLING) if len(steps) > 1 else POOLING
-    return np.sqrt((changed + pooling * changed.mean()) / (moved + pooling * moved.mean()))
+    explained = np.sum((weights @ (steps * changes)) ** 2 / (moved + TINY)) / (changed.sum() + TINY)
+    pooling = np.clip(TRUST * (1 - explained), SEPARATE, POOLING) if len(steps) > 1 else POOLING
+    return np.sqrt(
+        (changed + pooling * changed.mean() + TINY) / (moved + pooling * moved.mean() + TINY)
+    )
 
 
 def replay_bfgs(diagonal: Vector, steps: Matrix, changes: Matrix) -> Hessian:

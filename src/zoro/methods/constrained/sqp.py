@@ -154,13 +154,15 @@ def _return(state: SqpState, rounds: Rounds) -> Asking[bool]:
 
 def _conclude(state: SqpState) -> Stop:
     """Return the stop that is proposed to the final check."""
+    rows, values, flat = state.rows, state.point.values, not state.rows.digits.varied.any()
+    if flat and rows.failed:
+        return Stop(Status.FAILED, "The objective failed at every point that was tried near x.")
+    if state.feasible and has_fled(state):
+        return DIVERGED
+    if state.feasible and flat and not rows.constraints.explicit:
+        return Stop(Status.NO_EFFECT)
     if state.feasible:
-        if has_fled(state):
-            return DIVERGED
-        if not state.rows.digits.varied.any() and not state.rows.constraints.explicit:
-            return Stop(Status.NO_EFFECT)
         return CONVERGED if state.exact else Stop(Status.NOISE_FLOOR)
-    rows, values = state.rows, state.point.values
     named = name_largest(rows.violations(values) * state.merit.violated(values), rows.names)
     return Stop(
         Status.INFEASIBLE,

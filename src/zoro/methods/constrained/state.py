@@ -52,11 +52,7 @@ class SqpState:
     @property
     def exact(self) -> bool:
         """Whether no row is known to have more error than that of double precision."""
-        return not (self._measured.any() or self.rows.digits.rounded.any() or self._coarse_inputs)
-
-    @property
-    def _coarse_inputs(self) -> bool:
-        return self.merit.inexact and bool(np.any(self.rows.space.resolution(self.point.x)))
+        return not (self._measured.any() or self.rows.digits.rounded.any() or self.merit.inexact)
 
     @property
     def feasible(self) -> bool:
