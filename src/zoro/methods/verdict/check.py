@@ -177,7 +177,8 @@ class FinalCheck:
             merit = claim.merit.priced(model.slopes)
             self._claim = replace(claim, merit=merit)
             changes = np.abs(model.slopes) @ [1 / poll.step for poll in polls]
-            self._worth = max(self._worth, merit.spare(changes))
+            most = WORTH * max(abs(claim.total), claim.gain)  # The scale may be far too long.
+            self._worth = max(self._worth, min(merit.spare(changes), most))
             return model
         return None
 

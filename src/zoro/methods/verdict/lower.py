@@ -19,6 +19,7 @@ LONGER = 4.0  # The ratio between the steps of a line search,
 LENGTHS = 24  # of which so many reach from a poll's step to any scale.
 DAMPINGS = range(-2, 41)  # The powers of that ratio that span all of a Jacobian's singular values.
 CORRECTIONS = 3  # The most queries that bring a step back to the constraints, or into a valley.
+WINDFALL = 10.0  # Times the promise. So far beyond the model, the price of a violation is too low.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
 STRIDE = 1.5  # Of a logarithm that climbs. It is short enough not to pass over a window.
 
@@ -72,6 +73,8 @@ class LowerPoints:
             trial = yield from _visit(x)
             trial = yield from self._corrected(model, trial, expected, length, promised / 2)
             if not self.gain(trial) > best - self._blur or self.distance(trial.x) > WIDEST:
+                return
+            if best > self._worth and self.gain(trial) > WINDFALL * promised:
                 return
             self._found, best = [*self._found[-5:], trial], max(best, self.gain(trial))
 
