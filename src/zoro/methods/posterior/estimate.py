@@ -10,7 +10,6 @@ from zoro.methods.posterior.errors import ModelError, model_error
 from zoro.methods.posterior.gaussian import Causes, Gaussian, Line
 from zoro.methods.posterior.regression import Emulator, Shape
 from zoro.methods.posterior.runs import Runs
-from zoro.methods.posterior.sensing import Sensed
 from zoro.prior.frame import Frame
 
 MAX_RUNS = 2500  # The latest that a fit takes. Its cost is their cube.
@@ -29,7 +28,7 @@ class Outset(NamedTuple):
     cloud: Matrix
     seed: int
     shape: Shape = Shape()
-    sensed: Sensed | None = None
+    sensed: Matrix | None = None
 
 
 class Estimate:
@@ -65,7 +64,8 @@ def estimate(
     points, outputs = [trial.point for trial in used], [trial.outputs for trial in used]
     emulator = Emulator(frame, np.array(points), np.array(outputs), outset.shape, outset.sensed)
     reach = np.array([trial.reach for trial in used])
-    error = model_error(runs.unseen_errors(), emulator.left_out[reach > 0] / reach[reach > 0, None])
+    left_out = emulator.left_out[reach > 0] / reach[reach > 0, None]
+    error = model_error(runs.unseen_errors(), left_out, emulator.sensed.shape[1])
     gaussian, draws, spread = _straighten(frame, emulator, error, observed, outset)
     curved = frame.rank <= MAX_CHAIN_RANK and np.any(gaussian.line.bent > CURVED * spread)
     chain = Chain(frame, emulator, error, gaussian, observed) if curved else None

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import helmert, solve_triangular
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.posterior.sensing import Sensed, amplitudes, sense
+from zoro.methods.posterior.sensing import amplitudes, sense, sensed_outputs
 from zoro.methods.regression.regression import cholesky
 from zoro.prior.frame import Frame
 
@@ -49,7 +49,7 @@ class Emulator:
     """
 
     def __init__(
-        self, frame: Frame, points: Matrix, outputs: Matrix, shape: Shape, sensed: Sensed | None
+        self, frame: Frame, points: Matrix, outputs: Matrix, shape: Shape, sensed: Matrix | None
     ) -> None:
         """Fit the runs. `points` are overwritten, since they may fill much of the memory."""
         self._frame, self._centre = frame, points[-LATEST:].mean(axis=0)
@@ -58,13 +58,21 @@ class Emulator:
         changes = outputs - self._level
         self.rows = frame.correlate(points) if frame.correlated else points
         kernels = _Kernels(points @ points.T, self.rows @ points.T, changes)
-        self.shape = kernels.choose(shape, changes)
+        count = sensed_outputs(frame, *changes.shape)
+        start = (
+            sensed
+            if sensed is not None and sensed.shape[1] == count
+            else np.zeros((frame.size, count))
+        )
+        left = changes.copy()
+        left[:, :count] -= points @ start
+        self.shape = kernels.choose(shape, left)
         self._plain, self._smooth = kernels.blend(self.shape)
         gram, bumps, nugget = kernels.parts(self.shape)
         spectrum, basis = _diagonalize(gram, bumps, nugget)
-        self.sensed = sense(frame, points, changes, basis, spectrum, self._plain, sensed)
-        changes[:, : self.sensed.count] -= points @ self.sensed.slopes
-        linear, rest = amplitudes(spectrum, rotated := basis.T @ changes)
+        self.sensed = sense(frame, points, changes, basis, spectrum, self._plain, start)
+        changes[:, : self.sensed.shape[1]] -= points @ self.sensed
+        linear, rest, _ = amplitudes(spectrum, rotated := basis.T @ changes)
         precision = 1 / (spectrum[:, None] * linear + rest)
         self._linear = basis @ (precision * rotated * linear * (spectrum > 0)[:, None])
         weights = basis @ (precision * rotated)
@@ -84,7 +92,7 @@ class Emulator:
         offsets = points - self._centre
         inner = offsets @ self.rows.T
         outputs = self._level + inner @ self._linear + self._bumps(offsets, inner) @ self._bent
-        outputs[:, : self.sensed.count] += offsets @ self.sensed.slopes
+        outputs[:, : self.sensed.shape[1]] += offsets @ self.sensed
         return outputs
 
     def mean_slopes(self, points: Matrix) -> list[tuple[Matrix, Matrix]]:
@@ -94,7 +102,7 @@ class Emulator:
         return [
             (self._linear + bumps.mean(axis=0)[:, None] * self._bent, self.rows),
             (-bumps @ self._bent / len(points), self._weigh(offsets)),
-            (np.eye(self.sensed.count, self._level.size), self.sensed.slopes.T),
+            (np.eye(self.sensed.shape[1], self._level.size), self.sensed.T),
         ]
 
     def _weigh(self, offsets: Matrix) -> Matrix:

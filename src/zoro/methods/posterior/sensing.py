@@ -12,11 +12,9 @@ A slope is more likely large if it is so for other outputs, or at its neighbours
 dense row the prior learns that small and large are alike, and adds nothing.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zoro.arrays import Matrix, Vector
 from zoro.prior.frame import Frame
@@ -27,26 +25,23 @@ MAX_SLOPES = 2_000_000  # Sensing these takes about 2 s. Further outputs get the
 MAX_OUTPUTS = 1000  # Each that is sensed adds a row to the posterior's dense algebra.
 ROUNDS = 10
 DAMPING = 0.6
+SETBACK = 0.1  # Of the log variance that is left. A round that loses more has begun to diverge.
+DENSEST = 0.1  # The share of large slopes, at the start.
+SMALL = 0.2  # The share of the variance that the small ones hold then.
 CHANCES = 1e-6, 0.9  # The least and the most for a slope to be large.
 TINY = 1e-12  # Of the variance of an output's slopes. Single precision holds no less.
 
 
-@dataclass(frozen=True)
-class Sensed:
-    """The regression's prior mean for the slopes of the first outputs, in a column for each."""
+class Amplitudes(NamedTuple):
+    """For each column, the variances `linear` spectrum + `rest`, and the log of their mean."""
 
-    slopes: Matrix
-    density: Vector
-    """The share of each output's slopes that are large."""
-
-    @property
-    def count(self) -> int:
-        """The number of those outputs."""
-        return self.slopes.shape[1]
+    linear: Vector
+    rest: Vector
+    size: Vector
 
 
-def amplitudes(spectrum: Vector, rotated: Matrix) -> tuple[Vector, Vector]:
-    """Return a and b for each column, whose entries have the variances a spectrum + b.
+def amplitudes(spectrum: Vector, rotated: Matrix) -> Amplitudes:
+    """Return the likeliest variances of the entries of each column.
 
     The mean evidence of all columns counts as much as a column's own, which steadies the choice.
     """
@@ -57,8 +52,15 @@ def amplitudes(spectrum: Vector, rotated: Matrix) -> tuple[Vector, Vector]:
     energy[:, ~live] = 1.0
     cost = len(spectrum) * np.log(energy) + np.log(variances).sum(axis=0)[:, None]
     best = np.argmin(cost + (cost @ live / max(live.sum(), 1))[:, None], axis=0)
-    rest = energy[best, np.arange(best.size)]
-    return ratios[best] * rest, rest
+    chosen = best, np.arange(best.size)
+    return Amplitudes(ratios[best] * energy[chosen], energy[chosen], cost[chosen] / len(spectrum))
+
+
+def sensed_outputs(frame: Frame, runs: int, outputs: int) -> int:
+    """Return how many outputs to sense: none if the runs are too few, or span all directions."""
+    if not LEAST_RUNS <= runs <= frame.rank:
+        return 0
+    return min(outputs, MAX_OUTPUTS, MAX_SLOPES // frame.size)
 
 
 def sense(
@@ -68,62 +70,89 @@ def sense(
     basis: Matrix,
     spectrum: Vector,
     plain: float,
-    last: Sensed | None,
-) -> Sensed:
-    """Return the slopes that sparsity adds to the regression, whose W has `plain` times I in it."""
-    count = min(changes.shape[1], MAX_OUTPUTS, MAX_SLOPES // frame.size)
-    if not (count and LEAST_RUNS <= len(points) <= frame.rank):
-        return Sensed(np.zeros((frame.size, 0)), np.zeros(0))
-    rotated = basis.T @ changes[:, :count]
-    unit = np.sqrt(amplitudes(spectrum, rotated)[0] * plain)
-    design, targets = (basis.T @ points).astype(np.float32), (rotated / unit).astype(np.float32)
-    warm = last if last is not None and last.count == count else None
-    slopes = np.zeros((frame.size, count), np.float32)
-    if warm:
-        slopes += warm.slopes / unit
-    mixture = _Mixture(frame, warm.density if warm else np.full(count, 0.1))
-    for _ in range(ROUNDS):
+    last: Matrix,
+) -> Matrix:
+    """Return the regression's prior mean for the slopes of the first outputs, a column for each.
+
+    `plain` is the weight of the identity in the regression's W, and `last` the last fit's answer.
+    """
+    if not (last.size and spectrum.any()):
+        return np.zeros_like(last)
+    design, rotated = basis.T @ points, basis.T @ changes[:, : last.shape[1]]
+    cold, warm = amplitudes(spectrum, rotated), amplitudes(spectrum, rotated - design @ last)
+    last = last * (warm.size < cold.size)
+    unsensed = np.where(warm.size < cold.size, warm.linear, cold.linear) * plain
+    unit = np.sqrt(unsensed + np.mean(last**2, axis=0))  # The root mean square of the slopes.
+    design, targets, slopes = _single(design), _single(rotated / unit), _single(last / unit)
+    mixture, squares = None, design**2
+    best, least = slopes.copy(), np.full(unit.size, np.inf)
+    for remaining in reversed(range(ROUNDS + 1)):
         left = targets - design @ slopes
-        linear, rest = amplitudes(spectrum, left.astype(np.float64))
-        precision = (1 / (spectrum[:, None] * linear + rest)).astype(np.float32)
-        information = (design**2).T @ precision + np.float32(TINY)
+        linear, rest, size = amplitudes(spectrum, left.astype(np.float64))
+        np.copyto(best, slopes, where=size < least + SETBACK)
+        least = np.minimum(least, size)
+        if not remaining:
+            break
+        precision = _single(1 / (spectrum[:, None] * linear + rest + TINY))
+        information = squares.T @ precision + TINY
         estimates = slopes + design.T @ (precision * left) / information
-        doubt = np.maximum(
-            1 / information - (linear * plain).astype(np.float32), 1e-3 / information
-        )
+        doubt = np.maximum(1 - information * _single(linear * plain), 1e-3) / information
+        mixture = mixture or _Mixture(frame, estimates, doubt)
         means, variance = mixture.clean(estimates, doubt)
         spread = variance / np.maximum(1 - variance * np.mean(1 / doubt, axis=0), 0.05)
         slopes += DAMPING * (means + spread * (means - estimates) / doubt - slopes)
-    return Sensed(slopes * unit, mixture.density.astype(np.float64))
+    return best * unit
+
+
+def _single(values: Matrix) -> Any:
+    """Single precision halves the time, and the regression corrects what it loses."""
+    return values.astype(np.float32)
 
 
 class _Mixture:
     """Each slope is drawn from a narrow Gaussian or a wide one, which each output learns."""
 
-    def __init__(self, frame: Frame, density: Vector) -> None:
-        self._neighbours = frame.neighbours.astype(np.float32)
+    def __init__(self, frame: Frame, estimates: Matrix, doubt: Matrix) -> None:
+        """Start from the best of some densities, since learning moves it only slowly."""
+        self._neighbours = _single(frame.neighbours)
         self._alone = (np.ravel(self._neighbours.sum(axis=1)) == 0)[:, None]
-        self.density: NDArray[Any] = density.astype(np.float32)
-        self._chance, self._wide = self.density, 0.8 / self.density
-        self._narrow = np.full_like(self._wide, 0.25)
+        densities = np.geomspace(DENSEST, min(2 / frame.size, DENSEST), 4)
+        squares, evidence = estimates**2, []
+        for density in densities.tolist():
+            narrow, wide = doubt + SMALL, doubt + (1 - SMALL) / density
+            odds = (1 - density) / density * _against(squares, narrow, wide)
+            evidence.append(
+                np.sum(
+                    np.log(density * (1 + odds) / np.sqrt(wide)) - squares / wide / 2,
+                    axis=0,
+                    dtype=float,
+                )
+            )
+        pooled = np.array(evidence) + np.mean(evidence, axis=1, keepdims=True)
+        self._chance = _single(densities[pooled.argmax(axis=0)])
+        self._wide, self._narrow = (1 - SMALL) / self._chance, np.full_like(self._chance, SMALL)
 
     def clean(self, estimates: Matrix, doubt: Matrix) -> tuple[Matrix, Vector]:
         """Return the slopes' posterior means, and each output's mean variance. Then learn."""
         squares, narrow, wide = estimates**2, self._narrow + doubt, self._wide + doubt
-        against = np.sqrt(wide / narrow) * np.exp(squares * (1 / wide - 1 / narrow) / 2)
-        large = self._chance / (self._chance + (1 - self._chance) * against)
+        large = self._chance / (self._chance + (1 - self._chance) * _against(squares, narrow, wide))
         kept = self._narrow / narrow, self._wide / wide
         moments = [share * (share * squares + doubt) for share in kept]
         means = estimates * (kept[0] + large * (kept[1] - kept[0]))
         variance = np.mean(moments[0] + large * (moments[1] - moments[0]) - means**2, axis=0)
-        self.density = large.mean(axis=0).clip(*CHANCES)
-        self._narrow = np.mean((1 - large) * moments[0], axis=0) / (1 - self.density) + TINY
-        self._wide = np.maximum(np.mean(large * moments[1], axis=0) / self.density, self._narrow)
-        self._chance = self._next_chances(large)
+        density = large.mean(axis=0).clip(*CHANCES)
+        self._narrow = np.mean((1 - large) * moments[0], axis=0) / (1 - density) + TINY
+        self._wide = np.maximum(np.mean(large * moments[1], axis=0) / density, self._narrow)
+        self._chance = self._next_chances(large, density)
         return means, np.maximum(variance, TINY)
 
-    def _next_chances(self, large: Matrix) -> Matrix:
+    def _next_chances(self, large: Matrix, density: Vector) -> Matrix:
         """Share out each output's density by what the other outputs and the neighbours show."""
-        shared = large.mean(axis=1, keepdims=True) * self.density / self.density.mean()
+        shared = large.mean(axis=1, keepdims=True) * density / density.mean()
         chance = np.sqrt(shared * np.where(self._alone, shared, self._neighbours @ large)) + TINY
-        return (chance * self.density / chance.mean(axis=0)).clip(*CHANCES)
+        return (chance * density / chance.mean(axis=0)).clip(*CHANCES)
+
+
+def _against(squares: Matrix, narrow: Matrix, wide: Matrix) -> Matrix:
+    """Return how much likelier some squared estimates are under one variance than another."""
+    return np.sqrt(wide / narrow) * np.exp((squares * (1 / wide - 1 / narrow) / 2).clip(min=-40))
