@@ -66,6 +66,7 @@ class PosteriorResult(Result):
         conflicts: The indices of the observations that the prior does not reach, or no run fits.
         simulated: The outputs that the model expects. `fun` is their residuals, in deviations.
         observed, observed_sd: As given, with NaN for a forecast.
+        draws_kept: After `zoro.load`, the most that `sample` can give. Else None.
         prior_quantiles: The 5%, 50% and 95% points of each parameter before the data, as rows.
     """
 
@@ -118,6 +119,7 @@ def as_posterior(fit: Result) -> PosteriorResult:
     )
     stored = _StoredDraws(fit.draws, fit.draw_outputs) if "draws" in fit else None
     result.__dict__.update(vars(fit), _sampler=fit.get("sampler", stored))
+    result.__dict__["draws_kept"] = None if "sampler" in fit or not stored else len(stored.outputs)
     result.__dict__.update({name: fit.get(name) for name in _ATTRIBUTES})
     if result.simulated is not None:
         data = Measurements(result.observed, result.observed_sd)

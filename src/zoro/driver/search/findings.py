@@ -53,9 +53,8 @@ class Draws:
 
     def simulated(self, outputs: Sequence[Vector] | Matrix) -> Matrix:
         """Return the user's outputs for each row of a method's."""
-        whole = np.full((len(outputs), self.known.size), np.nan)
-        whole[:, self.known] = np.reshape(outputs, (len(outputs), np.count_nonzero(self.known)))
-        return self.data.to_simulated(whole)
+        rows = np.reshape(outputs, (len(outputs), self.known.size))
+        return self.data.to_simulated(np.where(self.known, rows, np.nan))
 
 
 def present(
@@ -63,7 +62,8 @@ def present(
 ) -> dict[str, Any]:
     """Return the details from which `as_posterior` makes a result. All but `sampler` are stored."""
     frame, estimate, members = findings.frame, findings.estimate, findings.members
-    draws = Draws(frame, estimate, data, findings.known)
+    norms = findings.runs.norms
+    draws = Draws(frame, estimate, data, norms.known if norms else np.ones(data.sd.size, bool))
     widest = max(frame.space.whole_x0.size, data.sd.size)
     stored = draws(min(DRAWS, MAX_DETAIL // (8 * widest)), np.random.default_rng(0))
     mean, spread = np.zeros(frame.size), np.ones(frame.size)
@@ -72,7 +72,7 @@ def present(
         white, outputs = estimate.mode()
         mean, spread = frame.colour(white[None])[0], estimate.latent_sd(frame)
         simulated = draws.simulated(outputs[None])[0]
-        error[data.order[findings.known]] = estimate.error.sd
+        error[data.order] = np.where(draws.known, estimate.error.sd, np.nan)
     chained = estimate is not None and estimate.chain is not None
     conflicts, notes = _conflicts(findings, data, lambda i: repr(names[i]) if names else str(i))
     return {
@@ -126,8 +126,8 @@ def _conflicts(
     """Return the observations that the prior does not reach or that no run fits, and say so."""
     if findings.estimate is None:
         return np.empty(0, np.intp), []
-    missed, poor = unmatched(findings.runs, data.count)
-    beyond = beyond_prior(findings.runs, findings.estimate, data.count)
+    missed, poor = unmatched(findings.runs)
+    beyond = beyond_prior(findings.runs, findings.estimate)
     notes = []
     for sentence, found in (
         ("The prior does not reach {}: check the data, and widen the prior.", beyond),
@@ -154,8 +154,8 @@ def _losses(findings: Findings) -> list[str]:
         )
     if runs.wild:
         notes.append(f"{runs.wild:,} run(s) had a wild output, and were left out.")
-    if unknown := np.count_nonzero(~findings.known):
-        notes.append(f"{unknown:,} forecast(s) had no value at the first run, and are NaN.")
+    if runs.norms and (unknown := np.count_nonzero(~runs.norms.known)):
+        notes.append(f"{unknown:,} forecast(s) had no value in most runs, and are NaN.")
     return notes
 
 

@@ -6,12 +6,16 @@ import numpy as np
 from scipy.special import chdtri
 
 from zoro.arrays import Indices, Vector
+from zoro.methods.base import Status, Stop
 from zoro.methods.posterior.estimate import Estimate
-from zoro.methods.posterior.runs import Runs
+from zoro.methods.posterior.members import Ensemble
+from zoro.methods.posterior.regression import LATEST
+from zoro.methods.posterior.runs import Runs, Trial
 from zoro.prior.frame import Frame
 
 TOLERANCE = 0.25  # Deviations by which the posterior may still move: its intervals lose under 1%.
 NEGLIGIBLE = 0.04  # Of the tolerance: a model error that can move nothing.
+LEAST_RUNS = 35  # Nearly two generations, of which the second tests the first.
 GROWTH = 1.5  # Of the runs, between two posteriors that are compared.
 FALLING = 0.8  # An error that falls below this share in that time is worth more runs.
 ENOUGH = 100, 500  # Runs, or between them 3 a parameter. Sooner, no change may mean nothing learnt.
@@ -20,7 +24,7 @@ FAR = 5.0  # Deviations. Among thousands of observations, chance does not reach 
 UNDERSTATED = (
     4.0  # A mean squared residual at which the intervals are half as wide as they should be.
 )
-LATEST = 20
+TELLING = 10  # Draws that show an output's spread.
 
 
 class Summary(NamedTuple):
@@ -47,7 +51,7 @@ class Settling:
         spread, error = outputs.std(axis=0), estimate.error.sd
         units = np.where(spread > 1e-9 * np.abs(outputs[0]), spread, np.inf)
         units[: self._observed] = 1.0
-        if np.linalg.norm(error / units) <= NEGLIGIBLE * self._tolerance:
+        if runs >= LEAST_RUNS and np.linalg.norm(error / units) <= NEGLIGIBLE * self._tolerance:
             return True
         last, least = self._last, np.clip(3 * self._frame.rank, *ENOUGH)
         if GROWTH * runs < least or (last is not None and runs < GROWTH * last.runs):
@@ -71,24 +75,46 @@ def _shift(old_mean: Vector, old_sd: Vector, mean: Vector, sd: Vector) -> float:
     return float(np.sqrt(np.mean(moves**2))) if live.any() else 0.0
 
 
-def beyond_prior(runs: Runs, estimate: Estimate, observed: int) -> Indices:
+def verdict(runs: Runs, ensemble: Ensemble) -> Stop:
+    """A settled posterior is a success only if its draws fit the data, and all members do."""
+    missed, poor = unmatched(runs)
+    if not np.ptp([trial.outputs[: runs.observed] for trial in runs.good], axis=0).any():
+        return Stop(
+            Status.NO_EFFECT,
+            "No parameter had an effect on an observation. Check that simulate uses x.",
+        )
+    if missed.size or poor:
+        return Stop(Status.STALLED, "The posterior has settled, but does not fit the data.")
+    if sum(member.fits for member in ensemble.members) < ensemble.wanted:
+        return Stop(Status.STALLED, "The posterior has settled, but some members are stuck.")
+    return Stop(Status.CONVERGED, "Converged: more runs no longer change the posterior.")
+
+
+def beyond_prior(runs: Runs, estimate: Estimate) -> Indices:
     """Return the observations that are far from the first draws, and from the line's prior too."""
-    first, line = runs.fresh[:LATEST], estimate.gaussian.line
-    residuals = np.array([trial.outputs[:observed] for trial in first])
-    drawn = residuals.std(axis=0) / first[0].reach
-    spread = np.maximum(drawn, np.linalg.norm(line.effects[:, :observed], axis=0))
-    far = np.abs(residuals.mean(axis=0)) > FAR * np.hypot(1, spread)
-    return np.flatnonzero(far & (len(first) >= LATEST))
+    first = [trial for trial in runs.fresh if trial.expected is None]
+    if len(first) < TELLING:
+        return np.empty(0, np.intp)
+    mean, drawn = _residuals(first, runs.observed)
+    linear = np.linalg.norm(estimate.gaussian.line.effects[:, : runs.observed], axis=0)
+    return np.flatnonzero(np.abs(mean) > FAR * np.hypot(1, np.maximum(drawn, linear)))
 
 
-def unmatched(runs: Runs, observed: int) -> tuple[Indices, bool]:
+def unmatched(runs: Runs) -> tuple[Indices, bool]:
     """Return the observations that the latest draws all miss, and whether they miss as a whole."""
-    latest = [trial.outputs[:observed] for trial in runs.fresh if trial.reach == 1][-LATEST:]
-    if len(latest) < LATEST // 2:
+    latest = [trial for trial in runs.fresh if trial.expected is not None][-LATEST:]
+    if len(latest) < TELLING:
         return np.empty(0, np.intp), False
-    squares = np.mean(latest, axis=0) ** 2 / (1 + np.var(latest, axis=0))
-    poor = squares.sum() > max(UNDERSTATED * observed, chdtri(observed, 1e-6))
+    mean, spread = _residuals(latest, runs.observed)
+    squares = mean**2 / (1 + spread**2)
+    poor = squares.sum() > max(UNDERSTATED * runs.observed, chdtri(runs.observed, 1e-6))
     return np.flatnonzero(squares > FAR**2), bool(poor)
+
+
+def _residuals(draws: list[Trial], observed: int) -> tuple[Vector, Vector]:
+    """Return the mean of some draws' residuals, and their deviation as it would be at full reach."""
+    residuals = np.array([trial.outputs[:observed] for trial in draws])
+    return residuals.mean(axis=0), residuals.std(axis=0, ddof=1) / draws[-1].reach
 
 
 def failing_side(runs: Runs) -> tuple[int, bool] | None:

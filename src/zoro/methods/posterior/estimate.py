@@ -56,11 +56,9 @@ class Estimate:
         return np.sqrt(np.maximum(1 - known, 0.0))
 
 
-def estimate(
-    frame: Frame, runs: Runs, observed: int, outset: Outset
-) -> tuple[Estimate, Emulator, Outset]:
+def estimate(frame: Frame, runs: Runs, outset: Outset) -> tuple[Estimate, Emulator, Outset]:
     """Fit the runs, and return the posterior, the regression, and where to start next time."""
-    used = runs.good[-MAX_RUNS:]
+    used, observed = runs.good[-MAX_RUNS:], runs.observed
     points, outputs = [trial.point for trial in used], [trial.outputs for trial in used]
     emulator = Emulator(frame, np.array(points), np.array(outputs), outset.shape, outset.sensed)
     reach = np.array([trial.reach for trial in used])

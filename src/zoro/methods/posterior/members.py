@@ -84,6 +84,7 @@ class Ensemble:
     def __init__(self, wanted: int) -> None:
         self.wanted, self.enlisted = wanted, 0
         self.members: list[Member] = []
+        self._spares: list[Member] = []
 
     @property
     def vacancies(self) -> int:
@@ -96,14 +97,13 @@ class Ensemble:
         """The members that need another step."""
         return [member for member in self.members if not (member.fits or member.stuck)]
 
-    def enlist(self, draws: list[Member]) -> None:
-        """Fill the vacancies."""
-        new = draws[: self.vacancies]
-        self.members, self.enlisted = self.members + new, self.enlisted + len(new)
+    def offer(self, draws: list[Member], enlisting: bool) -> None:
+        """Take a generation: to fill the vacancies, or else to stand in if the run ends now."""
+        new = draws[: self.vacancies] if enlisting else []
+        self.members, self._spares = self.members + new, draws[len(new) :]
+        self.enlisted += len(new)
 
-    def best(self, spares: list[Member]) -> list[Member]:
-        """Return as many as are wanted, with `spares` in places that are still empty."""
+    def best(self) -> list[Member]:
+        """Return up to as many as are wanted, those that fit first."""
         ranked = sorted(self.members, key=lambda member: 0.0 if member.fits else member.phi)
-        return (ranked + [spare for spare in spares if all(spare is not m for m in ranked)])[
-            : self.wanted
-        ]
+        return (ranked + self._spares)[: self.wanted]

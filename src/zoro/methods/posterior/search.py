@@ -1,12 +1,12 @@
 """The loop: draw a generation from the posterior so far, run it, and regress all runs again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zoro.arrays import Mask, Matrix, Vector
+from zoro.arrays import Matrix, Vector
 from zoro.methods.base import Asking, Iterate, Status, Stop, Task
-from zoro.methods.posterior.ending import Settling, unmatched
+from zoro.methods.posterior.ending import Settling, verdict
 from zoro.methods.posterior.errors import ModelError
 from zoro.methods.posterior.estimate import Estimate, Outset, estimate
 from zoro.methods.posterior.gaussian import Gaussian
@@ -27,16 +27,24 @@ MEMBER_STEPS = 2  # For each generation.
 DOUBT = 0.3  # Of the model's error, in a member's step: the step is shorter than a draw.
 MAX_DRAWS = 2000
 
+FAILING = (
+    "Most runs failed, however near they were to those that had worked. Repair the simulator, or "
+    "set bounds or a prior that keep it working."
+)
+UNSETTLED = (
+    f"The posterior was still changing after {MAX_DRAWS:,} draws. It may have several modes, or be "
+    "too far from a Gaussian."
+)
+
 
 @dataclass(frozen=True)
 class Findings:
-    """What is known so far. Outputs are the `known` ones alone, whose start was finite."""
+    """What is known so far."""
 
     frame: Frame
     runs: Runs
     estimate: Estimate | None
     members: list[Member]
-    known: Mask
 
 
 class Sampling:
@@ -44,18 +52,18 @@ class Sampling:
 
     def __init__(self, task: Task, prior: Prior, observed: int, members: int) -> None:
         assert task.outputs0 is not None
-        self._task, self._observed, self._known = task, observed, np.isfinite(task.outputs0)
+        self._task, self._observed = task, observed
         self._frame = frame = Frame(prior, task.space)
-        self._runs, self._ensemble = Runs(), Ensemble(members)
-        self._pending = [Trial(frame.standardize(task.x0), task.outputs0[self._known])]
-        self._spares: list[Member] = []
+        self._runs, self._ensemble = Runs(observed), Ensemble(members)
+        self._pending = [Trial(frame.standardize(task.x0), task.outputs0)]
         seed = int(task.rng.integers(2**63))
         cloud = np.random.default_rng(seed).standard_normal((CLOUD, frame.rank))
         self._outset = Outset(CAUTIOUS * cloud, seed)
         self._estimate: Estimate | None = None
         self._emulator: Emulator | None = None
+        self._fitted = 0  # The runs by the time of those two.
         self._anchor, self._reach, self._drawn = np.zeros(frame.rank), CAUTIOUS, 0
-        self._latest: tuple[int, Findings] | None = None
+        self._latest: Findings | None = None
 
     def run(self) -> Asking[Stop]:
         """Alternate generations and members' steps, until both have settled."""
@@ -71,34 +79,24 @@ class Sampling:
                 return Stop(Status.FAILED, FAILING)
             if self._drawn - ensemble.enlisted >= MAX_DRAWS:
                 return Stop(Status.STALLED, UNSETTLED)
-            enlisting = settled or len(self._runs.good) >= WARM_UP - GENERATION
-            yield from self._run_generation(enlisting)
-            if (found := self._refit()) is not None and self._drawn > GENERATION:
-                settled = settled or settling.reached(found, len(self._runs.good))
-        return self._verdict()
+            tested = self._estimate is not None
+            yield from self._run_generation(settled or len(self._runs.good) >= WARM_UP - GENERATION)
+            self._refit()
+            if tested and self._estimate is not None:
+                settled = settled or settling.reached(self._estimate, len(self._runs.good))
+        return verdict(self._runs, ensemble)
 
     def findings(self) -> Findings:
         """Return what all runs give, even half a generation's, and leave the search as it was."""
-        count = len(self._runs.good) + len(self._runs.failed) + self._runs.wild + len(self._pending)
-        if self._latest is None or self._latest[0] != count:
-            runs, found = self._runs.plus(self._pending, self._observed), self._estimate
-            if self._pending and len(runs.fresh) >= LEAST_FRESH:
-                self._latest = None
-                found = estimate(self._frame, runs, self._observed, self._outset)[0]
-            members = self._ensemble.best(self._spares)
-            self._latest = count, Findings(self._frame, runs, found, members, self._known)
-        return self._latest[1]
-
-    def _verdict(self) -> Stop:
-        """A settled posterior is a success only if its draws fit the data, and all members do."""
-        missed, poor = unmatched(self._runs, self._observed)
-        if missed.size or poor:
-            return Stop(Status.STALLED, "The posterior has settled, but does not fit the data.")
-        if sum(member.fits for member in self._ensemble.members) < self._ensemble.wanted:
-            return Stop(Status.STALLED, "The posterior has settled, but some members are stuck.")
-        return Stop(Status.CONVERGED, "Converged: more runs no longer change the posterior.")
+        if self._latest is None:
+            runs, found = self._runs.plus(self._pending)[0], self._estimate
+            if len(runs) > self._fitted and len(runs.fresh) >= LEAST_FRESH:
+                found = estimate(self._frame, runs, self._outset)[0]
+            self._latest = Findings(self._frame, runs, found, self._ensemble.best())
+        return self._latest
 
     def _run_generation(self, enlisting: bool) -> Asking[None]:
+        """Run new draws. If few of them work, the next keep nearer to those that did."""
         task, reach = self._task, self._reach
         wanted = self._ensemble.vacancies if enlisting else 0
         count = max(GENERATION - (not self._drawn), len(self._runs.good) // 10, wanted)
@@ -113,8 +111,8 @@ class Sampling:
         worked = np.flatnonzero(np.isfinite(rows).all(axis=1))
         if aims is not None and self._ensemble.wanted:
             seen = slice(self._observed)
-            self._spares = [Member(aims[i, seen], white[i], points[i], rows[i]) for i in worked]
-            self._ensemble.enlist(self._spares if enlisting else [])
+            draws = [Member(aims[i, seen], white[i], points[i], rows[i]) for i in worked]
+            self._ensemble.offer(draws, enlisting)
         if 4 * worked.size < count:
             self._reach /= 2
         else:
@@ -126,49 +124,54 @@ class Sampling:
         if not (moving := self._ensemble.moving) or self._estimate is None:
             return
         line, error = self._estimate.gaussian.line, self._estimate.gaussian.error
-        slopes = Gaussian(
-            line, ModelError(DOUBT * error.patterns, DOUBT * error.own), self._observed
-        )
+        doubt = ModelError(DOUBT * error.patterns, DOUBT * error.own)
+        slopes = Gaussian(line, doubt, self._observed)
         white = np.array([member.next_step(slopes) for member in moving])
         points, rows = yield from self._ask(white, 0.0)
         for member, *run in zip(moving, white, points, rows, strict=True):
             member.tell(*run)
-        self._latest = None
 
     def _ask(self, white: Matrix, reach: float) -> Asking[tuple[Matrix, Matrix]]:
-        """Run some white points, a batch at a time, so that a budget's last runs are not lost."""
+        """Run some white points, and return them with their outputs: NaN if failed or wild.
+
+        They are asked a batch at a time, so that the last runs of a budget are not lost.
+        """
         frame, space, size = self._frame, self._task.space, self._task.batch_size
         points = frame.points(frame.squeeze(frame.colour(white)))
         points = np.array([space.representable(point) for point in points])
-        standard, rows = frame.standardize(points), []
+        standard = frame.standardize(points)
         expected = [None] * len(points) if self._emulator is None else self._emulator(standard)
         for start in range(0, len(points), size):
             values = yield at_points(points[start : start + size])
-            for index, row in enumerate(values[:, 1:][:, self._known], start):
+            for index, row in enumerate(values[:, 1:], start):
                 self._pending.append(Trial(standard[index], row, expected[index], reach))
-                rows.append(row)
-        return points, np.array(rows)
+            self._latest = None
+        (self._runs, kept), self._pending = self._runs.plus(self._pending), []
+        lost = np.full(values.shape[1] - 1, np.nan)
+        return points, np.array(
+            [trial.outputs if trial else lost for trial in kept[-len(points) :]]
+        )
 
-    def _refit(self) -> Estimate | None:
-        """Take in the waiting runs, and any that were late or made before, and report the mode."""
-        frame = self._frame
-        if (unasked := self._task.unasked()) is not None and unasked.outputs is not None:
-            others = map(Trial, frame.standardize(unasked.points), unasked.outputs[:, self._known])
-            self._runs = self._runs.plus(list(others), self._observed)
-        self._runs, self._pending = self._runs.plus(self._pending, self._observed), []
+    def _refit(self) -> None:
+        """Regress all runs, and report the posterior's centre."""
         if len(self._runs.fresh) < LEAST_FRESH:
-            return None
-        self._estimate = self._emulator = self._latest = None  # Make room for the next.
-        found, self._emulator, self._outset = estimate(
-            frame, self._runs, self._observed, self._outset
-        )
-        self._estimate, mean = found, found.gaussian.mean
+            return
+        self._take_unasked()
+        frame, self._fitted = self._frame, len(self._runs)
+        self._estimate = self._emulator = None  # Make room for the next.
+        self._estimate, self._emulator, self._outset = estimate(frame, self._runs, self._outset)
+        gaussian = self._estimate.gaussian
         if self._reach >= CAUTIOUS:
-            self._anchor = mean
-        self._report(
-            frame.points(frame.squeeze(frame.colour(mean[None])))[0], found.gaussian.outputs
-        )
-        return found
+            self._anchor = gaussian.mean
+        centre = frame.points(frame.squeeze(frame.colour(gaussian.mean[None])))[0]
+        self._report(centre, gaussian.outputs)
+
+    def _take_unasked(self) -> None:
+        """Put runs that were late, or made beforehand, among the oldest."""
+        if (unasked := self._task.unasked()) is not None and unasked.outputs is not None:
+            trials = map(Trial, self._frame.standardize(unasked.points), unasked.outputs)
+            runs, old = self._runs.plus(list(trials))[0], self._runs.good
+            self._runs = replace(runs, good=(*runs.good[len(old) :], *old))
 
     def _report(self, x: Vector, outputs: Vector) -> None:
         residuals = outputs[: self._observed]
@@ -177,13 +180,3 @@ class Sampling:
 
     def _details(self) -> dict[str, Findings]:
         return {"findings": self.findings()}
-
-
-FAILING = (
-    "Most runs failed, however near they were to those that had worked. Repair the simulator, or "
-    "set bounds or a prior that keep it working."
-)
-UNSETTLED = (
-    f"The posterior was still changing after {MAX_DRAWS:,} draws. It may have several modes, or be "
-    "too far from a Gaussian."
-)
