@@ -167,5 +167,5 @@ def test_wrong_arguments_are_refused_before_any_run(options, words):
 
 
 def test_the_wrong_number_of_outputs_is_an_error_even_if_errors_are_skipped():
-    with pytest.raises(ValueError, match="must give 6 outputs.*gave 4"):
+    with pytest.raises(ValueError, match=r"must give 6 outputs.*gave 4"):
         calibrate(lambda x: x[:4], on_error="skip")

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from zoro import Prior
 from zoro.prior import covariance, fields
-from zoro.prior.frame import Frame
+from zoro.prior.whitening import Whitening
 from zoro.space import Space
 
 
@@ -122,7 +122,7 @@ def test_an_ensemble_gives_its_own_mean_and_covariance(shape):
 
 def test_bounds_cut_each_marginal_off_exactly():
     bounds = np.array([(1, np.inf), (-1, 2), (-np.inf, np.inf), (0.999, 1.001)])
-    frame = Frame(Prior(np.ones(4), 2.0), Space(np.ones(4), bounds))
+    frame = Whitening(Prior(np.ones(4), 2.0), Space(np.ones(4), bounds))
     latent = np.linspace(-5, 5, 21)[:, None] * np.ones(4)
     right = stats.truncnorm.ppf(stats.norm.cdf(latent), *(bounds.T - 1) / 2, loc=1, scale=2)
     assert np.allclose(frame.points(frame.squeeze(latent)), right, atol=1e-7)

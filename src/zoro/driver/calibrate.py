@@ -17,7 +17,7 @@ from zoro.driver.search.inversion import Inversion, read_measurements
 from zoro.driver.sides import as_sides
 from zoro.log_scale import logarithm
 from zoro.prior import Prior
-from zoro.prior.frame import check_within
+from zoro.prior.whitening import check_within
 from zoro.space import BoundsLike, Space
 
 LARGEST_LOG = 700.0  # exp overflows at 710.

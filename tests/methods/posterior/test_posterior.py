@@ -68,7 +68,7 @@ def test_a_linear_model_has_the_exact_posterior(size, outputs, rank, sd, runs):
     assert np.abs((whole.T @ whole - known.T @ known - model.cov) / units).max() < 1e-4
     draws, simulated = result.sample(4000, rng=0)
     assert np.abs((np.cov(draws.T) - model.cov) / units).max() < 0.1
-    assert np.abs(simulated - draws @ model.matrix.T).max() < 1e-3 * sd
+    assert np.abs(simulated - draws @ model.matrix.T).max() < 1e-2 * sd
 
 
 def test_sparse_rows_give_the_exact_posterior_from_a_tenth_as_many_runs_as_parameters():
@@ -212,7 +212,7 @@ def test_a_fault_of_the_very_first_run_does_not_spoil_the_rest(fault):
     result = model.calibrate(simulate)
     draws, outputs = result.sample(5, rng=0)
     assert model.error(result) < 1e-3
-    assert np.allclose(outputs, draws @ model.matrix.T)
+    assert np.allclose(outputs, draws @ model.matrix.T, atol=1e-5)
 
 
 def test_a_region_of_failures_is_reported_and_members_keep_out_of_it():

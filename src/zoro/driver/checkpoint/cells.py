@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from zoro.arrays import Vector
-
-MAX_DETAIL = 16 * 2**20  # Bytes of the largest field of a result, such as `jac`, that is stored.
+from zoro.driver.record.result import MAX_DETAIL
 
 
 def from_number(number: float) -> float | None:

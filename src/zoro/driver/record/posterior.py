@@ -19,7 +19,7 @@ _ATTRIBUTES = ("observed", "observed_sd", "prior_quantiles", "simulated")
 
 
 @dataclass(frozen=True)
-class Measurements:
+class Likelihood:
     """What was observed of each output, and with what deviation. Both are NaN for a forecast.
 
     A query's outputs are the residuals in deviations, and then the forecasts as they are.
@@ -89,7 +89,7 @@ class PosteriorResult(Result):
         outputs = self._queries.stack(self._queries.outputs.items())
         if outputs is None:
             return None
-        return Measurements(self.observed, self.observed_sd).to_simulated(outputs)
+        return Likelihood(self.observed, self.observed_sd).to_simulated(outputs)
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def as_posterior(fit: Result) -> PosteriorResult:
     result.__dict__["draws_kept"] = None if "sampler" in fit or not stored else len(stored.outputs)
     result.__dict__.update({name: fit.get(name) for name in _ATTRIBUTES})
     if result.simulated is not None:
-        data = Measurements(result.observed, result.observed_sd)
+        data = Likelihood(result.observed, result.observed_sd)
         result["fun"] = data.to_outputs(result.simulated)[: data.count]
         result["cost"] = float(result.fun @ result.fun) / 2
     return result

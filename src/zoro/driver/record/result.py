@@ -9,6 +9,8 @@ from scipy.optimize import OptimizeResult
 from zoro.arrays import Matrix
 from zoro.methods.base import Status
 
+MAX_DETAIL = 16 * 2**20  # Bytes of the largest field of a result, such as `jac`, that is stored.
+
 SUCCESSES = frozenset({Status.CONVERGED, Status.TARGET, Status.NOISE_FLOOR})
 
 MESSAGES = {

@@ -5,19 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.driver.checkpoint.cells import MAX_DETAIL
-from zoro.driver.record.posterior import Measurements
-from zoro.methods.posterior.ending import beyond_prior, failing_side, unmatched
-from zoro.methods.posterior.estimate import Estimate
-from zoro.methods.posterior.search import Findings
-from zoro.prior.frame import Frame
+from zoro.driver.record.posterior import Likelihood
+from zoro.driver.record.result import MAX_DETAIL
+from zoro.methods.posterior.ending import FAR, TELLING, residual_moments, unmatched
+from zoro.methods.posterior.estimate import Approximation
+from zoro.methods.posterior.runs import Runs
+from zoro.methods.posterior.search import Inference
 from zoro.prior.roots import in_chunks
+from zoro.prior.whitening import Whitening
 
 DRAWS = 1000  # That a checkpoint keeps, if they fit.
 NODES = 24  # Of the quadrature that takes a deviation through the bounds and the logarithm.
+FALSE_REGION = 1e-3  # The chance that random failures pass for a region.
 LISTED = 5  # Names in one sentence.
 
 
@@ -25,9 +27,9 @@ LISTED = 5  # Names in one sentence.
 class Draws:
     """Samples a posterior in the user's units. Without one it samples the prior, and gives NaN."""
 
-    frame: Frame
-    estimate: Estimate | None
-    data: Measurements
+    frame: Whitening
+    estimate: Approximation | None
+    data: Likelihood
     known: Mask
 
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Matrix, Matrix]:
@@ -58,7 +60,7 @@ class Draws:
 
 
 def present(
-    findings: Findings, data: Measurements, wanted: int, names: Sequence[str] | None
+    findings: Inference, data: Likelihood, wanted: int, names: Sequence[str] | None
 ) -> dict[str, Any]:
     """Return the details from which `as_posterior` makes a result. All but `sampler` are stored."""
     frame, estimate, members = findings.frame, findings.estimate, findings.members
@@ -109,7 +111,7 @@ def _deviations(draws: Draws, mean: Vector, spread: Vector) -> Vector:
         return np.sqrt(weights @ (values - weights @ values) ** 2)
 
 
-def _trust(findings: Findings, observed: int) -> str:
+def _trust(findings: Inference, observed: int) -> str:
     if findings.estimate is None:
         return "There are too few runs for a posterior: this is still the prior."
     ratio = float(np.median(findings.estimate.error.sd[:observed]))
@@ -121,13 +123,13 @@ def _trust(findings: Findings, observed: int) -> str:
 
 
 def _conflicts(
-    findings: Findings, data: Measurements, name: Callable[[int], str]
+    findings: Inference, data: Likelihood, name: Callable[[int], str]
 ) -> tuple[Indices, list[str]]:
     """Return the observations that the prior does not reach or that no run fits, and say so."""
     if findings.estimate is None:
         return np.empty(0, np.intp), []
     missed, poor = unmatched(findings.runs)
-    beyond = beyond_prior(findings.runs, findings.estimate)
+    beyond = _beyond_prior(findings.runs, findings.estimate)
     notes = []
     for sentence, found in (
         ("The prior does not reach {}: check the data, and widen the prior.", beyond),
@@ -144,10 +146,10 @@ def _conflicts(
     return data.order[np.union1d(missed, beyond)], notes
 
 
-def _losses(findings: Findings) -> list[str]:
+def _losses(findings: Inference) -> list[str]:
     """Say which runs and outputs were of no use."""
     notes, runs = [], findings.runs
-    if (side := failing_side(runs)) is not None:
+    if (side := _failing_side(runs)) is not None:
         notes.append(
             f"Runs fail in a region, where {findings.frame.name(side[0])} is "
             f"{'high' if side[1] else 'low'}. To exclude it from the posterior, set a bound."
@@ -159,6 +161,30 @@ def _losses(findings: Findings) -> list[str]:
     return notes
 
 
-def _shortfall(findings: Findings, wanted: int) -> list[str]:
+def _shortfall(findings: Inference, wanted: int) -> list[str]:
     fitting = sum(member.fits for member in findings.members)
     return [f"Only {fitting:,} of the {wanted:,} members fit the data."] * (fitting < wanted)
+
+
+def _beyond_prior(runs: Runs, estimate: Approximation) -> Indices:
+    """Return the observations that are far from the first draws, and from the line's prior too."""
+    first = [trial for trial in runs.fresh if trial.expected is None]
+    if len(first) < TELLING:
+        return np.empty(0, np.intp)
+    mean, drawn = residual_moments(first, runs.observed)
+    linear = np.linalg.norm(estimate.gaussian.line.effects[:, : runs.observed], axis=0)
+    return np.flatnonzero(np.abs(mean) > FAR * np.hypot(1, np.maximum(drawn, linear)))
+
+
+def _failing_side(runs: Runs) -> tuple[int, bool] | None:
+    """Return a variable that tells the failed draws from the others, and whether they are high."""
+    failed = [trial.point for trial in runs.failed if trial.reach]
+    worked = [trial.point for trial in runs.fresh]
+    if len(failed) < 3 or len(worked) < 3:
+        return None
+    gap = np.mean(failed, axis=0) - np.mean(worked, axis=0)
+    squares = np.var(failed, axis=0) / len(worked) + np.var(worked, axis=0) / len(failed)
+    scores = gap / np.sqrt(np.where(squares > 0, squares, np.inf))
+    index = int(np.abs(scores).argmax())
+    telling = scores[index] ** 2 > chdtri(1, FALSE_REGION / scores.size)
+    return (index, bool(gap[index] > 0)) if telling else None

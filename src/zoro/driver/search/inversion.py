@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 from zoro.arguments import read_numbers
 from zoro.arrays import Vector
 from zoro.driver.record.candidate import Candidate
-from zoro.driver.record.posterior import Measurements
+from zoro.driver.record.posterior import Likelihood
 from zoro.driver.search.problem import Problem
 from zoro.driver.search.threads import single_threaded
 from zoro.evaluation.values import Returns
 from zoro.methods.base import Iterate, Method
-from zoro.methods.posterior import Posterior
+from zoro.methods.posterior import Calibrate
 from zoro.prior import Prior
-from zoro.prior.frame import check_within
+from zoro.prior.whitening import check_within
 from zoro.space import Space
 
 if TYPE_CHECKING:
-    from zoro.methods.posterior.search import Findings
+    from zoro.methods.posterior.search import Inference
 
 
 class Inversion(Problem):
@@ -42,7 +42,7 @@ class Inversion(Problem):
         self,
         space: Space,
         prior: Prior,
-        data: Measurements,
+        data: Likelihood,
         members: int = 0,
         names: Sequence[str] | None = None,
         simulated: bool = False,
@@ -55,7 +55,7 @@ class Inversion(Problem):
         if not prior.sd[space.whole_indices(np.arange(space.size))].any():
             raise ValueError("The prior and the bounds fix every parameter.")
         self.data, self._names = data, names
-        self._method = Posterior(prior=prior, observed=data.count, members=members)
+        self._method = Calibrate(prior=prior, observed=data.count, members=members)
         self.measured = zlib.crc32(_canonical(data.observed, data.sd))
         if simulated:
             self.returns = _Simulated("residuals", self.returns.hidden, data)
@@ -88,13 +88,13 @@ class Inversion(Problem):
 
         assert iterate.details is not None
         with single_threaded:
-            findings: Findings = iterate.details()["findings"]
+            findings: Inference = iterate.details()["findings"]
             return present(findings, self.data, self._method.members, self._names)
 
 
 @dataclass(frozen=True)
 class _Simulated(Returns):
-    data: Measurements | None = None
+    data: Likelihood | None = None
 
     def arrange(self, returned: Vector) -> Vector:
         assert self.data is not None
@@ -106,7 +106,7 @@ class _Simulated(Returns):
         return self.data.to_outputs(returned)
 
 
-def read_measurements(observed: ArrayLike, sd: ArrayLike) -> Measurements:
+def read_measurements(observed: ArrayLike, sd: ArrayLike) -> Likelihood:
     """Return checked measurements. A NaN in either argument, or a masked value, is a forecast."""
     values, errors = (
         read_numbers(_unmasked(given), name) for given, name in ((observed, "observed"), (sd, "sd"))
@@ -132,7 +132,7 @@ def read_measurements(observed: ArrayLike, sd: ArrayLike) -> Measurements:
             )
     if ahead.all():
         raise ValueError("No output is observed: each has NaN in observed or in sd.")
-    return Measurements(np.where(ahead, np.nan, values), np.where(ahead, np.nan, errors))
+    return Likelihood(np.where(ahead, np.nan, values), np.where(ahead, np.nan, errors))
 
 
 def _unmasked(given: Any) -> Any:

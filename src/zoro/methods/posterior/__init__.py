@@ -6,7 +6,7 @@ from zoro.prior import Prior
 
 
 @settings
-class Posterior(Method):
+class Calibrate(Method):
     """The method of `zoro.calibrate`. Of the outputs, the first `observed` are residuals."""
 
     name = "posterior"

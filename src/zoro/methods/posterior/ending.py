@@ -7,11 +7,11 @@ from scipy.special import chdtri
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Status, Stop
-from zoro.methods.posterior.estimate import Estimate
+from zoro.methods.posterior.estimate import Approximation
 from zoro.methods.posterior.members import Ensemble
 from zoro.methods.posterior.regression import LATEST
-from zoro.methods.posterior.runs import Runs, Trial
-from zoro.prior.frame import Frame
+from zoro.methods.posterior.runs import CONSTANT, Runs, Trial
+from zoro.prior.whitening import Whitening
 
 TOLERANCE = 0.25  # Deviations by which the posterior may still move: its intervals lose under 1%.
 NEGLIGIBLE = 0.04  # Of the tolerance: a model error that can move nothing.
@@ -19,15 +19,12 @@ LEAST_RUNS = 35  # Nearly two generations, of which the second tests the first.
 GROWTH = 1.5  # Of the runs, between two posteriors that are compared.
 FALLING = 0.8  # An error that falls below this share in that time is worth more runs.
 ENOUGH = 100, 500  # Runs, or between them 3 a parameter. Sooner, no change may mean nothing learnt.
-DRAWS = 200  # That measure the outputs' spread.
 FAR = 5.0  # Deviations. Among thousands of observations, chance does not reach this.
-UNDERSTATED = (
-    4.0  # A mean squared residual at which the intervals are half as wide as they should be.
-)
+UNDERSTATED = 4.0  # A mean squared residual at which intervals are half as wide as they should be.
 TELLING = 10  # Draws that show an output's spread.
 
 
-class Summary(NamedTuple):
+class Marginals(NamedTuple):
     """The means and deviations of the parameters and of the outputs, and the model's error."""
 
     runs: int
@@ -38,28 +35,25 @@ class Summary(NamedTuple):
 class Settling:
     """Compares each posterior with that of a third fewer runs."""
 
-    def __init__(self, frame: Frame, observed: int, tolerance: float | None) -> None:
+    def __init__(self, frame: Whitening, observed: int, tolerance: float | None) -> None:
         self._frame, self._observed = frame, observed
         self._tolerance = TOLERANCE if tolerance is None else tolerance
-        self._last: Summary | None = None
+        self._last: Marginals | None = None
 
-    def reached(self, estimate: Estimate, runs: int) -> bool:
+    def reached(self, estimate: Approximation, runs: int) -> bool:
         """Return whether the model is as good as exact, or its error and posterior stand still."""
-        outputs = estimate.gaussian.draw(
-            DRAWS // (1 + self._frame.rank // 20_000), np.random.default_rng(0)
-        )[1]
-        spread, error = outputs.std(axis=0), estimate.error.sd
-        units = np.where(spread > 1e-9 * np.abs(outputs[0]), spread, np.inf)
+        gaussian, ahead = estimate.gaussian, slice(self._observed, None)
+        spread, error = gaussian.output_sd(), estimate.error.sd
+        units = np.where(spread > CONSTANT * np.abs(gaussian.outputs), spread, np.inf)
         units[: self._observed] = 1.0
         if runs >= LEAST_RUNS and np.linalg.norm(error / units) <= NEGLIGIBLE * self._tolerance:
             return True
         last, least = self._last, np.clip(3 * self._frame.rank, *ENOUGH)
         if GROWTH * runs < least or (last is not None and runs < GROWTH * last.runs):
             return False
-        gaussian, ahead = estimate.gaussian, slice(self._observed, None)
         parameters = self._frame.colour(gaussian.mean[None])[0], estimate.latent_sd(self._frame)
         groups = [parameters, (gaussian.outputs[ahead], np.where(units < np.inf, spread, 0)[ahead])]
-        self._last = now = Summary(runs, groups, float(np.linalg.norm(error / units)))
+        self._last = now = Marginals(runs, groups, float(np.linalg.norm(error / units)))
         if last is None or runs < least or now.error < FALLING * last.error:
             return False
         return all(
@@ -90,42 +84,18 @@ def verdict(runs: Runs, ensemble: Ensemble) -> Stop:
     return Stop(Status.CONVERGED, "Converged: more runs no longer change the posterior.")
 
 
-def beyond_prior(runs: Runs, estimate: Estimate) -> Indices:
-    """Return the observations that are far from the first draws, and from the line's prior too."""
-    first = [trial for trial in runs.fresh if trial.expected is None]
-    if len(first) < TELLING:
-        return np.empty(0, np.intp)
-    mean, drawn = _residuals(first, runs.observed)
-    linear = np.linalg.norm(estimate.gaussian.line.effects[:, : runs.observed], axis=0)
-    return np.flatnonzero(np.abs(mean) > FAR * np.hypot(1, np.maximum(drawn, linear)))
-
-
 def unmatched(runs: Runs) -> tuple[Indices, bool]:
     """Return the observations that the latest draws all miss, and whether they miss as a whole."""
     latest = [trial for trial in runs.fresh if trial.expected is not None][-LATEST:]
     if len(latest) < TELLING:
         return np.empty(0, np.intp), False
-    mean, spread = _residuals(latest, runs.observed)
+    mean, spread = residual_moments(latest, runs.observed)
     squares = mean**2 / (1 + spread**2)
     poor = squares.sum() > max(UNDERSTATED * runs.observed, chdtri(runs.observed, 1e-6))
     return np.flatnonzero(squares > FAR**2), bool(poor)
 
 
-def _residuals(draws: list[Trial], observed: int) -> tuple[Vector, Vector]:
-    """Return the mean of some draws' residuals, and their deviation as it would be at full reach."""
+def residual_moments(draws: list[Trial], observed: int) -> tuple[Vector, Vector]:
+    """Return the mean of some draws' residuals, and their deviation at full reach."""
     residuals = np.array([trial.outputs[:observed] for trial in draws])
     return residuals.mean(axis=0), residuals.std(axis=0, ddof=1) / draws[-1].reach
-
-
-def failing_side(runs: Runs) -> tuple[int, bool] | None:
-    """Return a variable that tells the failed draws from the others, and whether they are high."""
-    failed = [trial.point for trial in runs.failed if trial.reach]
-    worked = [trial.point for trial in runs.fresh]
-    if len(failed) < 3 or len(worked) < 3:
-        return None
-    gap = np.mean(failed, axis=0) - np.mean(worked, axis=0)
-    squares = np.var(failed, axis=0) / len(worked) + np.var(worked, axis=0) / len(failed)
-    scores = gap / np.sqrt(np.where(squares > 0, squares, np.inf))
-    index = int(np.abs(scores).argmax())
-    telling = scores[index] ** 2 > chdtri(1, 1e-3 / scores.size)
-    return (index, bool(gap[index] > 0)) if telling else None

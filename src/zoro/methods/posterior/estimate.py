@@ -7,10 +7,10 @@ from scipy.optimize import minimize
 
 from zoro.arrays import Matrix, Vector
 from zoro.methods.posterior.errors import ModelError, model_error
-from zoro.methods.posterior.gaussian import Causes, Gaussian, Line
-from zoro.methods.posterior.regression import Emulator, Shape
+from zoro.methods.posterior.gaussian import Causes, Gaussian, Linearization
+from zoro.methods.posterior.regression import Emulator, KernelShape
 from zoro.methods.posterior.runs import Runs
-from zoro.prior.frame import Frame
+from zoro.prior.whitening import Whitening
 
 MAX_RUNS = 2500  # The latest that a fit takes. Its cost is their cube.
 PASSES = 3  # Of drawing a line over the cloud, and moving the cloud to its posterior.
@@ -27,11 +27,11 @@ class Outset(NamedTuple):
 
     cloud: Matrix
     seed: int
-    shape: Shape = Shape()
+    shape: KernelShape = KernelShape()
     sensed: Matrix | None = None
 
 
-class Estimate:
+class Approximation:
     """A Gaussian posterior, and for few parameters the means to sample the regression itself.
 
     Attributes:
@@ -50,13 +50,15 @@ class Estimate:
         """Return the likeliest z, and the outputs that are expected."""
         return self.chain.mode() if self.chain else (self.gaussian.mean, self.gaussian.outputs)
 
-    def latent_sd(self, frame: Frame) -> Vector:
+    def latent_sd(self, frame: Whitening) -> Vector:
         """Return the Gaussian's deviation of each latent coordinate."""
         known = sum(np.sum(frame.colour(rows) ** 2, axis=0) for rows in self.gaussian.informed())
         return np.sqrt(np.maximum(1 - known, 0.0))
 
 
-def estimate(frame: Frame, runs: Runs, outset: Outset) -> tuple[Estimate, Emulator, Outset]:
+def estimate(
+    frame: Whitening, runs: Runs, outset: Outset
+) -> tuple[Approximation, Emulator, Outset]:
     """Fit the runs, and return the posterior, the regression, and where to start next time."""
     used, observed = runs.good[-MAX_RUNS:], runs.observed
     points, outputs = [trial.point for trial in used], [trial.outputs for trial in used]
@@ -64,24 +66,25 @@ def estimate(frame: Frame, runs: Runs, outset: Outset) -> tuple[Estimate, Emulat
     reach = np.array([trial.reach for trial in used])
     left_out = emulator.left_out[reach > 0] / reach[reach > 0, None]
     error = model_error(runs.unseen_errors(), left_out, emulator.sensed.shape[1])
-    gaussian, draws, spread = _straighten(frame, emulator, error, observed, outset)
-    curved = frame.rank <= MAX_CHAIN_RANK and np.any(gaussian.line.bent > CURVED * spread)
-    chain = Chain(frame, emulator, error, gaussian, observed) if curved else None
+    gaussian, draws = _straighten(frame, emulator, error, observed, outset)
+    chain = None
+    if frame.rank <= MAX_CHAIN_RANK and np.any(gaussian.line.bent > CURVED * gaussian.output_sd()):
+        chain = Chain(frame, emulator, error, gaussian, observed)
     following = Outset(draws, outset.seed, emulator.shape, emulator.sensed)
-    return Estimate(gaussian, chain), emulator, following
+    return Approximation(gaussian, chain), emulator, following
 
 
 def _straighten(
-    frame: Frame, emulator: Emulator, error: ModelError, observed: int, outset: Outset
-) -> tuple[Gaussian, Matrix, Vector]:
-    """Return a Gaussian whose line is drawn over itself, a new cloud, and the outputs' spread."""
+    frame: Whitening, emulator: Emulator, error: ModelError, observed: int, outset: Outset
+) -> tuple[Gaussian, Matrix]:
+    """Return a Gaussian whose line is drawn over itself, and a new cloud."""
     cloud, remaining = outset.cloud, PASSES
     while True:
-        line = Line(frame, emulator, cloud)
+        line = Linearization(frame, emulator, cloud)
         gaussian = Gaussian(line, error.plus(line.bends), observed)
-        draws, outputs = gaussian.draw(len(cloud), np.random.default_rng(outset.seed))
+        draws = gaussian.draw(len(cloud), np.random.default_rng(outset.seed))[0]
         if not (remaining := remaining - 1) or np.all(line.bent <= STRAIGHT * error.sd):
-            return gaussian, draws, outputs.std(axis=0)
+            return gaussian, draws
         cloud = cloud + DAMPING * (draws - cloud)
         del line, gaussian  # Their rows may be a large part of the memory.
 
@@ -94,7 +97,12 @@ class Chain:
     """
 
     def __init__(
-        self, frame: Frame, emulator: Emulator, error: ModelError, start: Gaussian, observed: int
+        self,
+        frame: Whitening,
+        emulator: Emulator,
+        error: ModelError,
+        start: Gaussian,
+        observed: int,
     ) -> None:
         self._frame, self._emulator, self.error = frame, emulator, error
         self._causes = Causes(error.patterns, error.own, observed)

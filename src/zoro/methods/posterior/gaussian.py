@@ -15,11 +15,11 @@ from scipy import linalg
 from zoro.arrays import Matrix, Vector
 from zoro.methods.posterior.errors import ModelError
 from zoro.methods.posterior.regression import NULL, Emulator
-from zoro.prior.frame import Frame
 from zoro.prior.roots import in_chunks
+from zoro.prior.whitening import Whitening
 
 
-class Line:
+class Linearization:
     """The regression's mean slope over a cloud of points, with J = weightsᵀ rows.
 
     A tangent at the mode would miss what a field's roughness does to the outputs on average.
@@ -30,7 +30,7 @@ class Line:
         bent: The size of that, for each output.
     """
 
-    def __init__(self, frame: Frame, emulator: Emulator, cloud: Matrix) -> None:
+    def __init__(self, frame: Whitening, emulator: Emulator, cloud: Matrix) -> None:
         latent = frame.colour(cloud)
         standard = frame.squeeze(latent)
         terms, slope = emulator.mean_slopes(standard), frame.mean_slope(latent, standard)
@@ -110,6 +110,12 @@ class Causes:
         across = np.sum((whitened - along @ self._signs) ** 2, axis=1)
         return across + along**2 @ (1 / (1 + self._strengths**2))
 
+    def output_sd(self) -> Vector:
+        """Return the posterior deviation of each output, with all of its own error."""
+        along = self._axes.T @ self._effects
+        across = np.sum((self._effects - self._axes @ along) ** 2, axis=0)
+        return np.sqrt(across + 1 / (1 + self._strengths**2) @ along**2 + self._own**2)
+
     def informed(self) -> Matrix:
         """Return C, for which the causes' posterior covariance is I - CᵀC."""
         return (self._axes * self._strengths / np.hypot(1, self._strengths)).T
@@ -123,10 +129,11 @@ class Gaussian:
         outputs: That of the outputs.
     """
 
-    def __init__(self, line: Line, error: ModelError, observed: int) -> None:
+    def __init__(self, line: Linearization, error: ModelError, observed: int) -> None:
         self.line, self.error = line, error
         self._causes = Causes(np.vstack([line.effects, error.patterns]), error.own, observed)
         causes, changes = self._causes.explain(-line.intercept[None, :observed])
+        self.output_sd = self._causes.output_sd
         self.mean, self.outputs = line.white(causes)[0], line.intercept + changes[0]
 
     def correct(self, wanted: Matrix) -> Matrix:

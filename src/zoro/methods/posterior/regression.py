@@ -18,15 +18,16 @@ from scipy.linalg import helmert, solve_triangular
 from zoro.arrays import Matrix, Vector
 from zoro.methods.posterior.sensing import amplitudes, sense, sensed_outputs
 from zoro.methods.regression.regression import cholesky
-from zoro.prior.frame import Frame
+from zoro.prior.whitening import Whitening
 
 LATEST = 20  # Runs that stand for the region of interest.
+NEAR = 0.9  # The share of those that do not fade. To weigh all by their outputs would bias slopes.
 STRIDE = 0.5  # Of the search for a shape.
 NULL = 1e-13  # Of the largest eigenvalue: less is rounding.
 MAX_JUDGES = 200  # Outputs whose evidence chooses the shape.
 
 
-class Shape(NamedTuple):
+class KernelShape(NamedTuple):
     """The kernel's settings, as powers of ten. `fading` is the power of a run's remoteness."""
 
     smooth: float = -0.5
@@ -36,7 +37,7 @@ class Shape(NamedTuple):
     fading: float = 1.0
 
 
-LEAST, MOST = Shape(-3, -5, -0.5, -7, 0), Shape(1.5, 3, 2, 2, 3)
+LEAST, MOST = KernelShape(-3, -5, -0.5, -7, 0), KernelShape(1.5, 3, 2, 2, 3)
 
 
 class Emulator:
@@ -49,7 +50,12 @@ class Emulator:
     """
 
     def __init__(
-        self, frame: Frame, points: Matrix, outputs: Matrix, shape: Shape, sensed: Matrix | None
+        self,
+        frame: Whitening,
+        points: Matrix,
+        outputs: Matrix,
+        shape: KernelShape,
+        sensed: Matrix | None,
     ) -> None:
         """Fit the runs. `points` are overwritten, since they may fill much of the memory."""
         self._frame, self._centre = frame, points[-LATEST:].mean(axis=0)
@@ -59,18 +65,15 @@ class Emulator:
         self.rows = frame.correlate(points) if frame.correlated else points
         kernels = _Kernels(points @ points.T, self.rows @ points.T, changes)
         count = sensed_outputs(frame, *changes.shape)
-        start = (
-            sensed
-            if sensed is not None and sensed.shape[1] == count
-            else np.zeros((frame.size, count))
-        )
+        if sensed is None or sensed.shape[1] != count:
+            sensed = np.zeros((frame.size, count))
         left = changes.copy()
-        left[:, :count] -= points @ start
+        left[:, :count] -= points @ sensed
         self.shape = kernels.choose(shape, left)
         self._plain, self._smooth = kernels.blend(self.shape)
         gram, bumps, nugget = kernels.parts(self.shape)
         spectrum, basis = _diagonalize(gram, bumps, nugget)
-        self.sensed = sense(frame, points, changes, basis, spectrum, self._plain, start)
+        self.sensed = sense(frame, points, changes, basis, spectrum, self._plain, sensed)
         changes[:, : self.sensed.shape[1]] -= points @ self.sensed
         linear, rest, _ = amplitudes(spectrum, rotated := basis.T @ changes)
         precision = 1 / (spectrum[:, None] * linear + rest)
@@ -122,21 +125,22 @@ class _Kernels:
         self._sizes = [float(gram.diagonal()[-LATEST:].mean()) or 1.0 for gram in self._grams]
         spread = changes.std(axis=0)
         distance = np.mean((changes / np.where(spread > 0, spread, 1.0)) ** 2, axis=1)
-        self._remoteness = (1 + distance / (np.median(distance[-LATEST:]) or 1.0)) / 2
+        near = np.quantile(distance[-LATEST:], NEAR) or 1.0
+        self._remoteness = np.maximum(distance / near, 1.0)
 
-    def blend(self, shape: Shape) -> tuple[float, float]:
+    def blend(self, shape: KernelShape) -> tuple[float, float]:
         """Return the weights in W of the identity and the correlation."""
         share = 1 / (1 + 10**-shape.smooth)
         return (1 - share) / self._sizes[0], share / self._sizes[1]
 
-    def parts(self, shape: Shape) -> tuple[Matrix, Matrix, Vector]:
+    def parts(self, shape: KernelShape) -> tuple[Matrix, Matrix, Vector]:
         """Return the linear part, the bumps, and each run's nugget."""
         plain, smooth = self.blend(shape)
         gram = plain * self._grams[0] + smooth * self._grams[1]
         bumps = _bumps(gram.diagonal()[:, None] + gram.diagonal() - 2 * gram, shape)
         return gram, bumps, 10**shape.nugget * self._remoteness**shape.fading
 
-    def choose(self, shape: Shape, changes: Matrix) -> Shape:
+    def choose(self, shape: KernelShape, changes: Matrix) -> KernelShape:
         """Return the shape after one sweep of a compass search: the next fit goes on from there."""
         judges = changes[:, changes.any(axis=0)]
         judges = judges[:, :: 1 + judges.shape[1] // MAX_JUDGES]
@@ -145,13 +149,13 @@ class _Kernels:
         best = self._evidence(shape, judges)
         for axis in np.eye(len(shape)):
             for move in (STRIDE, -STRIDE):
-                trial = Shape(*(shape + move * axis).clip(LEAST, MOST).tolist())
+                trial = KernelShape(*(shape + move * axis).clip(LEAST, MOST).tolist())
                 if trial != shape and (evidence := self._evidence(trial, judges)) > best:
                     shape, best = trial, evidence
                     break
         return shape
 
-    def _evidence(self, shape: Shape, changes: Matrix) -> float:
+    def _evidence(self, shape: KernelShape, changes: Matrix) -> float:
         """Return the mean log likelihood of an output, with its own constant and amplitude."""
         gram, bumps, nugget = self.parts(shape)
         factor = cholesky(gram + bumps, nugget)
@@ -162,7 +166,7 @@ class _Kernels:
         return -float(misfit + np.log(ones @ ones)) / 2 - float(np.log(factor.diagonal()).sum())
 
 
-def _bumps(squares: Matrix, shape: Shape) -> Matrix:
+def _bumps(squares: Matrix, shape: KernelShape) -> Matrix:
     return 10**shape.bend * np.exp(-squares.clip(min=0) / 10**shape.width)
 
 

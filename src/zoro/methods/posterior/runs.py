@@ -11,6 +11,7 @@ from zoro.arrays import Mask, Matrix, Vector
 WILD = 80.0  # Times an output's median error. The tails of honest nonlinearity reach about 30.
 ABSURD = 1e15  # Times its other values, or 1: wild even for an output that is otherwise constant.
 FAINT = 0.1  # Of an output's spread: its median error counts as at least this.
+CONSTANT = 1e-9  # Of an output: a smaller spread is rounding.
 QUORUM = 4  # Runs that can show what is usual.
 
 
@@ -114,4 +115,4 @@ def _limit(outputs: Matrix, errors: Matrix, observed: int) -> Vector:
     spread = np.nanmedian(np.abs(outputs - middle), axis=0)
     usual = np.maximum(np.nanmedian(np.abs(errors), axis=0), FAINT * spread)
     usual[:observed] = usual[:observed].clip(min=1.0)
-    return np.where(spread > 1e-9 * np.abs(middle), WILD * usual, ABSURD * (1 + np.abs(middle)))
+    return np.where(spread > CONSTANT * np.abs(middle), WILD * usual, ABSURD * (1 + np.abs(middle)))

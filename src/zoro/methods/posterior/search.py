@@ -8,13 +8,13 @@ from zoro.arrays import Matrix, Vector
 from zoro.methods.base import Asking, Iterate, Status, Stop, Task
 from zoro.methods.posterior.ending import Settling, verdict
 from zoro.methods.posterior.errors import ModelError
-from zoro.methods.posterior.estimate import Estimate, Outset, estimate
+from zoro.methods.posterior.estimate import Approximation, Outset, estimate
 from zoro.methods.posterior.gaussian import Gaussian
 from zoro.methods.posterior.members import Ensemble, Member
 from zoro.methods.posterior.regression import Emulator
 from zoro.methods.posterior.runs import Runs, Trial
 from zoro.prior import Prior
-from zoro.prior.frame import Frame
+from zoro.prior.whitening import Whitening
 from zoro.sensing.probes import at_points
 
 GENERATION = 20  # Draws between two fits, or a tenth of the runs if that is more.
@@ -38,12 +38,12 @@ UNSETTLED = (
 
 
 @dataclass(frozen=True)
-class Findings:
+class Inference:
     """What is known so far."""
 
-    frame: Frame
+    frame: Whitening
     runs: Runs
-    estimate: Estimate | None
+    estimate: Approximation | None
     members: list[Member]
 
 
@@ -53,17 +53,17 @@ class Sampling:
     def __init__(self, task: Task, prior: Prior, observed: int, members: int) -> None:
         assert task.outputs0 is not None
         self._task, self._observed = task, observed
-        self._frame = frame = Frame(prior, task.space)
+        self._frame = frame = Whitening(prior, task.space)
         self._runs, self._ensemble = Runs(observed), Ensemble(members)
         self._pending = [Trial(frame.standardize(task.x0), task.outputs0)]
         seed = int(task.rng.integers(2**63))
         cloud = np.random.default_rng(seed).standard_normal((CLOUD, frame.rank))
         self._outset = Outset(CAUTIOUS * cloud, seed)
-        self._estimate: Estimate | None = None
+        self._estimate: Approximation | None = None
         self._emulator: Emulator | None = None
         self._fitted = 0  # The runs by the time of those two.
         self._anchor, self._reach, self._drawn = np.zeros(frame.rank), CAUTIOUS, 0
-        self._latest: Findings | None = None
+        self._latest: Inference | None = None
 
     def run(self) -> Asking[Stop]:
         """Alternate generations and members' steps, until both have settled."""
@@ -86,13 +86,13 @@ class Sampling:
                 settled = settled or settling.reached(self._estimate, len(self._runs.good))
         return verdict(self._runs, ensemble)
 
-    def findings(self) -> Findings:
+    def findings(self) -> Inference:
         """Return what all runs give, even half a generation's, and leave the search as it was."""
         if self._latest is None:
             runs, found = self._runs.plus(self._pending)[0], self._estimate
             if len(runs) > self._fitted and len(runs.fresh) >= LEAST_FRESH:
                 found = estimate(self._frame, runs, self._outset)[0]
-            self._latest = Findings(self._frame, runs, found, self._ensemble.best())
+            self._latest = Inference(self._frame, runs, found, self._ensemble.best())
         return self._latest
 
     def _run_generation(self, enlisting: bool) -> Asking[None]:
@@ -178,5 +178,5 @@ class Sampling:
         cost = float(residuals @ residuals) / 2
         self._task.report(Iterate(x, cost, outputs=residuals, details=self._details, random=True))
 
-    def _details(self) -> dict[str, Findings]:
+    def _details(self) -> dict[str, Inference]:
         return {"findings": self.findings()}

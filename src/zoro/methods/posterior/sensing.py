@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoro.arrays import Matrix, Vector
-from zoro.prior.frame import Frame
+from zoro.prior.whitening import Whitening
 
 RATIOS = 10.0 ** np.arange(-8, 14.1, 0.5)  # Of the linear part's variance to the rest's.
 LEAST_RUNS = 30  # From fewer, no slope stands out.
@@ -56,7 +56,7 @@ def amplitudes(spectrum: Vector, rotated: Matrix) -> Amplitudes:
     return Amplitudes(ratios[best] * energy[chosen], energy[chosen], cost[chosen] / len(spectrum))
 
 
-def sensed_outputs(frame: Frame, runs: int, outputs: int) -> int:
+def sensed_outputs(frame: Whitening, runs: int, outputs: int) -> int:
     """Return how many outputs to sense: none if the runs are too few, or span all directions."""
     if not LEAST_RUNS <= runs <= frame.rank:
         return 0
@@ -64,7 +64,7 @@ def sensed_outputs(frame: Frame, runs: int, outputs: int) -> int:
 
 
 def sense(
-    frame: Frame,
+    frame: Whitening,
     points: Matrix,
     changes: Matrix,
     basis: Matrix,
@@ -112,7 +112,7 @@ def _single(values: Matrix) -> Any:
 class _Mixture:
     """Each slope is drawn from a narrow Gaussian or a wide one, which each output learns."""
 
-    def __init__(self, frame: Frame, estimates: Matrix, doubt: Matrix) -> None:
+    def __init__(self, frame: Whitening, estimates: Matrix, doubt: Matrix) -> None:
         """Start from the best of some densities, since learning moves it only slowly."""
         self._neighbours = _single(frame.neighbours)
         self._alone = (np.ravel(self._neighbours.sum(axis=1)) == 0)[:, None]

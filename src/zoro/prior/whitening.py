@@ -21,7 +21,7 @@ SHARPNESS = 8  # The power of a correlation that weighs a neighbour: the nearest
 SLACK = 1e-9  # Of a deviation: what taking a logarithm may do to a value that is on a bound.
 
 
-class Frame:
+class Whitening:
     """The prior of a space's free variables. A row is a point, and a fixed variable is left out.
 
     Attributes:
