@@ -1,7 +1,7 @@
 """From the options of `zoro run` to a study."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +10,13 @@ from zoro.cli.calibration import Observing, observe
 from zoro.cli.console import say, warn_of
 from zoro.driver.checkpoint import own_files
 from zoro.driver.study import StartError, Study
+from zoro.evaluation.external.beliefs import Beliefs, Reweighted, choose_noise, unweighted_names
 from zoro.evaluation.external.inputs import Inputs
 from zoro.evaluation.external.observed import FirstRun, Outputs
 from zoro.evaluation.external.parameters import Parameters, read_parameters, read_start, restart
+from zoro.evaluation.external.prior_columns import PRIOR_COLUMNS, read_table_prior
 from zoro.evaluation.external.program import Archive, Program, ProgramError
-from zoro.evaluation.external.readings import ValueReading
+from zoro.evaluation.external.readings import Reading, ValueReading
 from zoro.evaluation.external.runners import run_once
 
 if TYPE_CHECKING:
@@ -33,6 +35,12 @@ class Files:
     par: Path | None
     rei: Path | None
     keep: str | None
+    ensemble: str | None = None
+
+    @property
+    def ensembles(self) -> list[Path]:
+        """The files of the members' parameters and of their outputs, if they are wanted."""
+        return [Path(f"{self.ensemble}.{kind}.csv") for kind in ("par", "obs") if self.ensemble]
 
     @property
     def archive(self) -> Archive | None:
@@ -42,7 +50,8 @@ class Files:
     @property
     def never_copied(self) -> list[Path]:
         """What a run does not get with a folder that holds it."""
-        return [self._kept, *(own_files(self.checkpoint) if self.checkpoint else ())]
+        stored = own_files(self.checkpoint) if self.checkpoint else []
+        return [self._kept, *stored, *(path.absolute() for path in self.ensembles)]
 
     @property
     def _kept(self) -> Path:
@@ -56,7 +65,8 @@ class Files:
         """
         needed = (*sources, self.checkpoint, start if self.checkpoint else None)
         taken = {path.resolve(): "which the study needs" for path in needed if path}
-        for flag, path in (("--out", self.out), ("--par", self.par), ("--rei", self.rei)):
+        wanted = [("--out", self.out), ("--par", self.par), ("--rei", self.rei)]
+        for flag, path in wanted + [("--ensemble", path) for path in self.ensembles]:
             if path is None:
                 continue
             if path.is_dir() or not _is_writable(path):
@@ -85,14 +95,21 @@ class Wrapping:
 
 
 def wrap_program(
-    given: Wrapping, files: Files, timeout: float | None, l1: float, scheduler: str | None
+    given: Wrapping,
+    files: Files,
+    timeout: float | None,
+    l1: float,
+    members: int,
+    scheduler: str | None,
 ) -> Study:
     """Return the study of a program that the options describe."""
     if not given.command:
         raise ValueError("Give the program to run after --, or a PEST study as --pest FILE.pst.")
     if files.par or files.rei:
         raise ValueError("--par and --rei are for a study that is given as --pest FILE.pst.")
-    parameters = _read_parameters(given.params, given.x0)
+    parameters = _read_parameters(given.params, given.x0, PRIOR_COLUMNS if members else {})
+    if members and not given.observing.observed:
+        raise ValueError("--members needs data: give --observed TABLE, or --pest FILE.pst.")
     files.check(given.observing.observed, given.params or given.x0)
     inputs = Inputs(
         given.command, parameters.names, given.template or (), given.copy or (),
@@ -100,6 +117,7 @@ def wrap_program(
     )  # fmt: skip
     parameters, notes = inputs.rounding.restrict(parameters)
     warn_of(notes)
+    prior = read_table_prior(given.params, parameters) if members else None
     constraints, observing = _name_constraints(given.constraints), given.observing
     if not observing.observed:
         for name in (name for name, value in vars(observing).items() if value):
@@ -119,13 +137,20 @@ def wrap_program(
 
     outputs = Outputs(inputs.outputs, given.pattern)
     reading, first = observe(observing, outputs, files.checkpoint, run_first)
-    program = Program(parameters, inputs, reading, timeout, files.archive, say)
+    observations, beliefs = reading.observations, None
+    final: Reading = reading
+    if prior is not None:
+        noise = choose_noise(observations, [("as stated", observations.sd)])
+        beliefs = Beliefs(*prior, *noise, unweighted_names(observations))
+        final = Reweighted(reading, observations, beliefs.observations)
+        observations, first = beliefs.observations, first and final.convert(first)
+    program = Program(parameters, inputs, final, timeout, files.archive, say)
     program.first = first
-    return Study(program, parameters, inputs.rounding, reading.observations, l1=l1)
+    return Study(program, parameters, inputs.rounding, observations, (), l1, None, beliefs, members)
 
 
 def open_pest(
-    path: Path, given: Wrapping, files: Files, timeout: float | None, l1: float
+    path: Path, given: Wrapping, files: Files, timeout: float | None, l1: float, members: int
 ) -> tuple[Study, "PestStudy"]:
     """Return the study in a PEST control file, as zoro runs it and as it was read."""
     from zoro.driver.tikhonov import Tikhonov
@@ -135,24 +160,33 @@ def open_pest(
     for name in (name for name, value in options.items() if value):
         what = "a program" if name == "command" else f"--{name.replace('_', '-')}"
         raise ValueError(f"--pest cannot be combined with {what}: the control file has its own.")
-    pest = read_study(path, files.never_copied)
+    pest = read_study(path, files.never_copied, posterior=members > 0)
     files.check(list(pest.sources), given.params)
     parameters, moved = pest.parameters.variables, list[str]()
     if given.params is not None:
         parameters, moved = restart(parameters, given.params)
     parameters, notes = pest.inputs.rounding.restrict(parameters)
     warn_of(pest.notes + moved + notes)
-    program = Program(parameters, pest.inputs, pest.reading, timeout, files.archive, say)
+    observations, beliefs, rounding = pest.observations, pest.beliefs, pest.inputs.rounding
+    reading: Reading = pest.reading
+    if beliefs is not None:
+        observations = beliefs.observations
+        reading = Reweighted(reading, pest.observations, observations)
+    program = Program(parameters, pest.inputs, reading, timeout, files.archive, say)
     method = None if pest.regularization is None else Tikhonov(pest.regularization)
-    return Study(program, parameters, pest.inputs.rounding, pest.observations, (), l1, method), pest
+    return Study(
+        program, parameters, rounding, observations, (), l1, method, beliefs, members
+    ), pest
 
 
-def _read_parameters(params: Path | None, x0: Path | None) -> Parameters:
+def _read_parameters(
+    params: Path | None, x0: Path | None, more: Mapping[str, Sequence[str]]
+) -> Parameters:
     if x0 is not None and params is None:
         return read_start(x0)
     if params is None or x0 is not None:
         raise ValueError("Give either --params TABLE or --x0 FILE.")
-    parameters, notes = read_parameters(params)
+    parameters, notes = read_parameters(params, more)
     warn_of(notes)
     return parameters
 

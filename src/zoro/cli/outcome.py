@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +11,22 @@ import numpy as np
 from zoro.arrays import Mask, Vector
 from zoro.cli.assembly import Files
 from zoro.cli.console import print_json, say
-from zoro.cli.listing import explain_end, print_constraints, print_facts, print_table, printable
+from zoro.cli.intervals import describe_posterior, document_posterior, print_intervals
+from zoro.cli.listing import (
+    explain_end,
+    in_options,
+    print_constraints,
+    print_facts,
+    print_table,
+    printable,
+)
 from zoro.cli.sections import UNKNOWN
+from zoro.driver.record.posterior import PosteriorResult
 from zoro.driver.record.result import Result
 from zoro.driver.study import Study
 from zoro.evaluation.external.parameters import Parameters, write_parameters
 from zoro.review.estimates import find_at_bounds, find_undetermined
+from zoro.review.outlook import Outlook
 from zoro.tables.headings import some
 
 if TYPE_CHECKING:
@@ -34,6 +46,9 @@ class Findings:
     def print(self, json: bool) -> None:
         """Print the result for a person or for a program."""
         study, result = self.study, self.result
+        if self._outlook is not None:
+            self._print_posterior(self._outlook, json)
+            return
         factor, pull = study.program.factor, study.pull
         fun = factor * result.get("cost", result.fun) + 0.0
         value = fun - factor * pull(result.x) if pull else fun
@@ -60,6 +75,8 @@ class Findings:
             return
         if files.out is not None:
             write_parameters(files.out, *self._parameters())
+        if files.ensembles and self._outlook is not None:
+            self._write_members(self._outlook, *files.ensembles)
         if self.pest is None:
             return
         from zoro.evaluation.external.pest.reports import write_par, write_rei
@@ -71,6 +88,39 @@ class Findings:
             say(f"Warning: {files.rei} was not written: no run was made at the best point.")
         elif files.rei is not None:
             write_rei(files.rei, observations, observations.to_simulated(outputs))
+
+    @cached_property
+    def _outlook(self) -> Outlook | None:
+        study, result = self.study, self.result
+        if study.beliefs is None or not isinstance(result, PosteriorResult):
+            return None
+        names, beliefs = study.parameters.names, study.beliefs
+        return Outlook(result, names, beliefs.observations, beliefs.account, is_live=True)
+
+    def _print_posterior(self, outlook: Outlook, json: bool) -> None:
+        result, message = self.result, in_options(self.result.message)
+        if json:
+            every, x = self._parameters()
+            whole = dict(zip(every.names, x.tolist(), strict=True))
+            print_json(document_posterior(outlook) | {"x": whole, "message": message})
+            return
+        print(printable(message), end="\n\n")
+        runs = f"{result.nfev:,} ({result.nfail:,} failed)"
+        print_facts(describe_posterior(outlook) | {"Runs": runs})
+        print_intervals(outlook)
+
+    def _write_members(self, outlook: Outlook, parameters: Path, outputs: Path) -> None:
+        from zoro.evaluation.external.pest.reports import write_ensemble
+
+        members, pest = self.result.members, self.pest
+        if not len(members):
+            say(f"Warning: {parameters} and {outputs} were not written: there is no member yet.")
+            return
+        by_rows = pest is None or pest.by_rows
+        if pest is not None:
+            members = np.array([pest.parameters.values(member) for member in members])
+        write_ensemble(parameters, self._parameters()[0].names, members, by_rows)
+        write_ensemble(outputs, outlook.observations.names, outlook.member_outputs, by_rows)
 
     def _message(self) -> str:
         return explain_end(self.result, self.study.observations)

@@ -60,6 +60,7 @@ def run(
         _option(
             "TABLE",
             "A table with the columns name, start, and optionally lower, upper, scale, log, fixed. "
+            "For --members also prior_sd, and a field's x, y, z, length and field. "
             "Or a .par file, which with --pest gives new starts.",
         ),
     ] = None,
@@ -135,6 +136,14 @@ def run(
     pest: Annotated[
         Path | None, _option("FILE.pst", "Calibrate the study in this PEST control file.")
     ] = None,
+    members: Annotated[
+        int | None,
+        _option("N", "Find a calibration's posterior, and N members that fit the data.", min=1),
+    ] = None,
+    ensemble: Annotated[
+        str | None,
+        _option("PREFIX", "Write the members to PREFIX.par.csv, their outputs to PREFIX.obs.csv."),
+    ] = None,
     constraints: Annotated[
         str | None,
         _option("N|NAME,...", "The value is followed on its line by these, which must be <= 0."),
@@ -208,6 +217,7 @@ def run(
           --pattern 'misfit =' --workers 4 -- ./sim model.inp
       zoro run --params params.csv --observed gauge.csv --sd flow=0.2 -- python sim.py
       zoro run --pest case.pst --workers 4 --checkpoint study.db --par best.par
+      zoro run --pest case.pst --members 50 --ensemble post --checkpoint post.db
     """
     status = 0
     with refusing(), _as_a_command():
@@ -216,7 +226,9 @@ def run(
         patience = read_number("--patience", patience, least=1)
         if pest and out and not par and out.suffix.lower() == ".par":
             out, par = None, out
-        files = Files(checkpoint, out, par, rei, keep)
+        files = Files(checkpoint, out, par, rei, keep, ensemble)
+        of_a_fit = {"l1": l1 or None, "target": target, "noise": noise, "rei": rei}
+        _check_posterior(members, ensemble, of_a_fit | {"method": method != "auto" or None})
         observing = Observing(
             observed or (), sd or (), missing or (), match or (), dates, elapsed, period
         )
@@ -225,9 +237,14 @@ def run(
             maximize,
         )  # fmt: skip
         if pest is None:
-            study, pest_study = wrap_program(given, files, timeout, l1, scheduler), None
+            study, pest_study = (
+                wrap_program(given, files, timeout, l1, members or 0, scheduler),
+                None,
+            )
         else:
-            study, pest_study = open_pest(pest, given, files, timeout, l1)
+            study, pest_study = open_pest(pest, given, files, timeout, l1, members or 0)
+        if study.beliefs is not None:
+            say(f"Prior: {study.beliefs.prior_source}.\nNoise: {study.beliefs.noise_source}.")
         program, problem, failures = study.program, study.problem(), itertools.count()
         limits = Limits(max_evals, max_time, None if target is None else target / program.factor)
         steering = Steering(
@@ -266,6 +283,13 @@ def run(
             finally:  # A closed pipe or terminal must not cost the result.
                 findings.write(files)
     raise typer.Exit(status)
+
+
+def _check_posterior(members: int | None, ensemble: str | None, of_a_fit: dict[str, Any]) -> None:
+    if ensemble is not None and members is None:
+        raise ValueError("--ensemble writes the members of a posterior. Give --members N too.")
+    for name in (name for name, value in of_a_fit.items() if members and value is not None):
+        raise ValueError(f"--{name} is for a best fit, and cannot be combined with --members.")
 
 
 @contextmanager

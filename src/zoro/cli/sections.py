@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from zoro.cli.intervals import print_intervals
 from zoro.cli.listing import LISTED, print_constraints, print_table, printable
 from zoro.review.effects import MOVE
 from zoro.review.misfit import Misfit
@@ -15,7 +16,16 @@ UNKNOWN = "not determined"
 
 
 def print_sections(summary: Summary) -> None:
-    """Print the misfit, the variables, the constraints and the failures, where there are any."""
+    """Print what is known of the best point or of the posterior, and any failures."""
+    if summary.outlook is None:
+        _print_best(summary)
+    else:
+        print_intervals(summary.outlook)
+    if summary.failures:
+        _print_failures(summary)
+
+
+def _print_best(summary: Summary) -> None:
     result = summary.result
     if summary.misfit is not None:
         _print_misfit(summary.misfit)
@@ -27,8 +37,6 @@ def print_sections(summary: Summary) -> None:
         print_constraints(names, result.outputs_at_x, result.get("binding", ()))
     elif "binding" in result:
         print(printable(f"\nBinding constraints: {_some(result.binding) or 'none'}."))
-    if summary.failures:
-        _print_failures(summary)
 
 
 def _print_misfit(misfit: Misfit) -> None:

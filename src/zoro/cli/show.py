@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from zoro.cli.console import print_json, refusing, say
+from zoro.cli.intervals import describe_posterior, document_posterior
 from zoro.cli.listing import explain_end, print_facts
 from zoro.cli.sections import print_sections
 from zoro.driver.checkpoint import is_locked, read
@@ -43,7 +44,8 @@ def show(
     """Look into a checkpoint, even while its run goes on.
 
     Shows the progress, each parameter's effect, those at a bound and the failures; for a
-    calibration also the misfit and the standard errors, and else any constraints that bind.
+    calibration also the misfit and the standard errors, and else any constraints that bind. For a
+    posterior, it shows the intervals of the parameters and forecasts, and any conflicts.
     """
     with refusing():
         for flag, path in (("--plot", plot), ("--runs", runs)):
@@ -82,6 +84,8 @@ def _facts(summary: Summary, live: bool) -> dict[str, object]:
     facts["Begun"] = f"{datetime.fromtimestamp(saved.problem['begun']):%Y-%m-%d %H:%M}"
     facts["Method"] = f"{saved.segment.method}, at iteration {result.nit:,}"
     facts["Queries"] = f"{result.nfev:,} ({result.nfail:,} failed)"
+    if summary.outlook is not None:
+        return facts | describe_posterior(summary.outlook)
     if (history := result.history).size:
         reached = history.nfev[history.fun == saved.record.answer.fun]
         since = f", since query {reached[0]:,}" if reached.size else ""
@@ -100,11 +104,14 @@ def _facts(summary: Summary, live: bool) -> dict[str, object]:
 
 def _document(summary: Summary, live: bool) -> dict[str, Any]:
     result, names = summary.result, summary.names
+    state: dict[str, Any] = {"message": _state(summary, live), "running": live}
+    state |= {"last_error": summary.saved.record.last_error, "failures": summary.failures}
+    if summary.outlook is not None:
+        return document_posterior(summary.outlook) | state
     document = (
         {"x": dict(zip(names, result.x.tolist(), strict=True)), "fun": summary.value}
         | {key: result[key] for key in ("nfev", "nfail", "nit", "noise", "status")}
-        | {"message": _state(summary, live), "running": live}
-        | {"last_error": summary.saved.record.last_error, "failures": summary.failures}
+        | state
         | {"active": [names[index] for index in result.active]}
         | {"effects": {names[i]: summary.effects[i] for i in np.flatnonzero(summary.effects >= 0)}}
         | {"at_bound": {names[index]: side for index, side in summary.at_bounds.items()}}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +16,42 @@ from zoro.driver.record.result import Result
 from zoro.driver.run.loop import drive
 from zoro.driver.run.options import Steering
 from zoro.driver.run.run import Run
+from zoro.driver.search.inversion import Inversion, read_measurements
 from zoro.driver.search.problem import Problem
 from zoro.evaluation.evaluator import Evaluator
+from zoro.evaluation.external.beliefs import Beliefs
 from zoro.evaluation.external.observations import Observations
 from zoro.evaluation.external.parameters import Parameters
 from zoro.evaluation.external.program import Program, ProgramError
 from zoro.evaluation.external.rounding import RoundedSpace, Rounding
-from zoro.methods.base import Method, Status
+from zoro.methods.base import Iterate, Method, Status
 from zoro.regularizers import L1
+from zoro.space import Space
 
 
 class StartError(ValueError):
     """The program gave no value at the starting point."""
+
+
+class StudyInversion(Inversion):
+    """The posterior of a study. Its details have an `account` of what it rests on.
+
+    An inequality is an observation that is met exactly wherever it holds. Its own simulated value
+    follows all the others, as one more forecast.
+    """
+
+    def __init__(self, space: Space, beliefs: Beliefs, members: int) -> None:
+        each = beliefs.observations
+        ahead = np.full(len(each.allowed), np.nan)
+        sd = np.divide(
+            1, each.weights, out=np.full(each.weights.size, np.nan), where=each.weights > 0
+        )
+        data = read_measurements(np.append(each.values, ahead), np.append(sd, ahead))
+        super().__init__(space, beliefs.prior, data, members, each.names)
+        self._account = beliefs.account
+
+    def present(self, iterate: Iterate) -> dict[str, Any]:
+        return super().present(iterate) | {"account": self._account}
 
 
 @dataclass(frozen=True)
@@ -42,6 +67,9 @@ class Study:
     """The weight of Σ |x - start| / scale, in the units of the value as the user knows it."""
     method: Method | None = None
     """The only method that can solve it, if it is more than a plain minimum or fit."""
+    beliefs: Beliefs | None = None
+    """If given, a posterior with so many `members` is sought."""
+    members: int = 0
 
     def __post_init__(self) -> None:
         if not 0 <= self.l1 < math.inf:
@@ -60,8 +88,10 @@ class Study:
     def problem(self) -> Problem:
         """Return what the optimizer is to solve."""
         space = RoundedSpace(self.parameters, self.rounding, self.pull)
+        if self.beliefs is not None:
+            return StudyInversion(space, self.beliefs, self.members)
         if self.observations is not None:
-            return Problem(space, residuals=True, hidden=int(self.observations.hidden.sum()))
+            return Problem(space, residuals=True, hidden=self.observations.hidden.size)
         names = list(self.constraints)
         limits = OutputConstraint(ub=np.zeros(len(names)), names=names) if names else None
         return Problem(space, limits)

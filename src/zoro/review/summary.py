@@ -10,12 +10,15 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.driver.checkpoint import Saved
+from zoro.driver.record.posterior import PosteriorResult
 from zoro.driver.record.result import Result
+from zoro.evaluation.external.observations import NO_GROUP, Observations
 from zoro.evaluation.external.parameters import default_name
 from zoro.evaluation.external.readings import PHI
 from zoro.review.effects import fitted_effects, sensed_effects
 from zoro.review.estimates import find_at_bounds
 from zoro.review.misfit import Misfit
+from zoro.review.outlook import Outlook
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,24 @@ class Summary:
         return self.factor * self.saved.record.answer.fun + 0.0
 
     @cached_property
+    def outlook(self) -> Outlook | None:
+        """The posterior so far, if that is what the run seeks."""
+        if not isinstance(result := self.result, PosteriorResult):
+            return None
+        if label := self.labels.get("observations"):
+            observations = Observations.from_label(label)
+        else:
+            names = [f"y[{index}]" for index in range(result.observed.size)]
+            weights = np.nan_to_num(1 / result.observed_sd)
+            observations = Observations(names, result.observed, weights, [NO_GROUP] * len(names))
+        account = self.saved.record.details().get("account", {})
+        return Outlook(result, self.names, observations, account, is_live=False)
+
+    @cached_property
     def misfit(self) -> Misfit | None:
         """The fit at the best point, if this is a calibration and a run has succeeded."""
         outputs = self.result.outputs_at_x
-        if not self.is_fit or outputs is None:
+        if not self.is_fit or outputs is None or self.outlook is not None:
             return None
         return Misfit.of(outputs, self.labels.get("observations"))
 

@@ -54,7 +54,8 @@ def test_both_versions_describe_the_same_study(tmp_path, version):
     assert variables.log.tolist() == [True, False, False]
     assert study.parameters.values(np.array([5.0, 0.3, 1])) == pytest.approx([5, 0.5, 0.3, 1])
     assert study.observations.groups == ["early"] * 3 + ["late"] * 2 + ["prior"]
-    (note,) = study.notes
+    note, hint = study.notes
+    assert "--members" in hint
     assert "ies_num_reals, max_run_fail" in note
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
     assert run_once(path) == pytest.approx(residuals_at_start())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from zoro.arrays import Mask, Vector
+from zoro.arrays import Indices, Vector
 from zoro.evaluation.external.gaps import Gaps
 from zoro.tables import Header, Row, Table, find_header, fold, is_missing, spellings
 from zoro.tables.headings import NoHeaderError
@@ -71,11 +71,9 @@ class Observations:
         return int(np.count_nonzero(self.weights == 0))
 
     @property
-    def hidden(self) -> Mask:
+    def hidden(self) -> Indices:
         """Those whose simulated values follow the residuals in a query's outputs."""
-        hidden = self.weights == 0
-        hidden[list(self.allowed)] = True
-        return hidden
+        return np.append(np.flatnonzero(self.weights == 0), np.array(list(self.allowed), np.intp))
 
     def errors(self, simulated: Vector) -> Vector:
         """Return simulated less observed values, or 0 where an inequality holds."""
@@ -166,7 +164,7 @@ def read_named(table: Table, header: Header, gaps: Gaps) -> tuple[Observations, 
         raise table.error(header.rows[-1], "this looks like a row of totals. Delete or rename it.")
     notes = [*table.notes, *header.notes, *remarks]
     if "weight" in columns and "sd" in columns:
-        notes.append("Where an observation has a weight, its standard deviation is not used.")
+        notes.append("Where an observation has a weight, a best fit does not use its sd.")
     if missing := [names[index] for index in np.flatnonzero(np.isnan(values))]:
         others = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         notes.append(f"No value was observed for {missing[0]!r}{others}: left out of the fit.")

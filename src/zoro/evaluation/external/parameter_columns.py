@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -62,13 +62,15 @@ _BOTH_BOUNDS = spellings("bounds, limits, range, interval")
 SIMILAR = 0.7  # The share of letters by which a heading is taken for a slip of the pen.
 
 
-def find_columns(table: Table) -> Header:
+def find_columns(table: Table, more: Mapping[str, Sequence[str]] | None = None) -> Header:
     """Return the header, with the headings that mean different things to different tools settled.
+
+    `more` has the spellings of further columns that will be read.
 
     Raises:
         ValueError: If a column would be ignored that seems meant to change the problem.
     """
-    header = find_header(table, MEANINGS, ("name", "start"))
+    header = find_header(table, {**MEANINGS, **(more or {})}, ("name", "start"))
     columns = dict(header.columns)
 
     def cells(meaning: str) -> set[str]:
@@ -97,7 +99,7 @@ def read_row(table: Table, header: Header, row: Row, name: str) -> list[float]:
     start = table.number(row, columns["start"], f"the start of {name!r}")
     lower, upper, scale = (
         empty
-        if key not in columns or _is_blank(row.cell(columns[key]))
+        if key not in columns or is_blank(row.cell(columns[key]))
         else table.number(row, columns[key], f"the {key} of {name!r}", infinite=key != "scale")
         for key, empty in OPTIONAL.items()
     )
@@ -116,7 +118,7 @@ def read_row(table: Table, header: Header, row: Row, name: str) -> list[float]:
     return [start, lower, upper, scale, log]
 
 
-def _is_blank(cell: str) -> bool:
+def is_blank(cell: str) -> bool:
     """A spreadsheet's #N/A is a failed look-up, which must not lift a bound."""
     return is_missing(cell) and not cell.startswith("#")
 
@@ -126,7 +128,7 @@ def _read_choice(table: Table, header: Header, row: Row, meaning: str, name: str
     if (column := header.columns.get(meaning)) is None:
         return None
     (choices, expected), cell = _CHOICES[meaning], row.cell(column)
-    if cell.casefold() in choices or (_is_blank(cell) and meaning != "estimate"):
+    if cell.casefold() in choices or (is_blank(cell) and meaning != "estimate"):
         return choices.get(cell.casefold())
     cause = f"{header.row.cell(column)!r} of {name!r} is {cell[:40]!r}, but must be {expected}."
     raise table.error(row, cause + " Tied parameters need --pest." * (cell.casefold() == "tied"))
@@ -138,7 +140,7 @@ def _check_pest_units(table: Table, header: Header) -> None:
         if (neutral := {"scale": 1, "offset": 0}.get(fold(heading))) is None:
             continue
         for row in header.rows:
-            if not _is_blank(row.cell(column)) and table.number(row, column, heading) != neutral:
+            if not is_blank(row.cell(column)) and table.number(row, column, heading) != neutral:
                 raise table.error(row, f"PEST's {heading} is not {neutral}, which needs --pest.")
 
 

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -54,12 +55,14 @@ def default_name(index: int) -> str:
     return f"x[{index}]"
 
 
-def read_parameters(path: Path) -> tuple[Parameters, list[str]]:
-    """Return the parameters in a table, and warnings about how it was read."""
+def read_parameters(
+    path: Path, more: Mapping[str, Sequence[str]] | None = None
+) -> tuple[Parameters, list[str]]:
+    """Return the parameters in a table, and warnings. The columns in `more` are read elsewhere."""
     table = read_table(path)
     if is_par(table):
         return _read_par(table)
-    header = find_columns(table)
+    header = find_columns(table, more)
     columns, rows = header.columns, header.rows
     if not rows:
         raise table.error(None, "there is no parameter below the header.")

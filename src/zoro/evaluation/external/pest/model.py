@@ -94,7 +94,7 @@ class PestInputs:
         for place, is_folder in self._contents:
             if is_folder:
                 (folder / place).mkdir(parents=True, exist_ok=True)
-            elif (source := self._commands.root / place).is_file():
+            elif (source := self._commands.root / place).is_file() and _can_open(source):
                 shutil.copy2(source, folder / place)
                 (folder / place).chmod(source.stat().st_mode | stat.S_IWUSR)
         parameters = self._parameters
@@ -138,6 +138,15 @@ class PestReading:
         simulated = [found[name] for name in self._measured]
         prior = self._prior(self._parameters.values(x))
         return Noted(self._observations.to_outputs(np.concatenate([simulated, prior])), notes)
+
+
+def _can_open(path: Path) -> bool:
+    """On Windows a spreadsheet locks its file, which is then of no use to the model either."""
+    try:
+        path.open("rb").close()
+    except PermissionError:
+        return False
+    return True
 
 
 def _layout(folder: Path, commands: Commands, skip: set[Path]) -> Iterator[tuple[Path, bool]]:

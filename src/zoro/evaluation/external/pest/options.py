@@ -1,5 +1,6 @@
 """The options of PEST++, written as `++name(value)` or as keywords of the control data."""
 
+import os
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -26,6 +27,17 @@ class Option:
         """Whether it says anything but no."""
         return self.line.text.lower() not in {"false", "f", "0", "no", ""}
 
+    @property
+    def path(self) -> Path:
+        """The value as a path, from the folder of the file that has the option."""
+        folder = Path(self.line.path).parent
+        return folder / locate(folder, self.line.text)
+
+    @property
+    def names_file(self) -> bool:
+        """Whether there is such a file. A long list of names is no path."""
+        return os.path.isfile(self.path)  # noqa: PTH113
+
     def number(self) -> float:
         """Return the value, which must be a number."""
         try:
@@ -35,10 +47,9 @@ class Option:
 
     def file(self, remedy: str) -> Path:
         """Return the file that it names. If that is absent, the error ends with the remedy."""
-        folder = Path(self.line.path).parent
-        if not (path := folder / locate(folder, self.line.text)).is_file():
-            raise self.line.error(f"{self.name} names {path}, which is absent. {remedy}")
-        return path
+        if not self.names_file:
+            raise self.line.error(f"{self.name} names {self.path}, which is absent. {remedy}")
+        return self.path
 
 
 @dataclass(frozen=True)

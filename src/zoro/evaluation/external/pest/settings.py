@@ -49,7 +49,7 @@ def refuse_obscov(control: Control) -> None:
     if option := control.options.find(*OBSCOV):
         raise option.line.error(
             f"zoro does not fit with {option.name}, a covariance matrix of the observations. "
-            "Delete the option to fit with the weights alone."
+            "Delete the option to fit with the weights alone. --members takes a diagonal one."
         )
 
 
@@ -70,6 +70,12 @@ def name_unused(control: Control, columns_read: Collection[str] = ()) -> list[st
         for kind, names in (("PEST++ options", control.options.unused()), ("columns", ordered))
         if names
     ]
+
+
+def hint_at_members(control: Control) -> list[str]:
+    """Return a hint for a study that is only fitted, though it was written for PESTPP-IES."""
+    hint = "This study has options for an ensemble. For a posterior, not one fit, give --members N."
+    return [hint] * any(name.startswith("ies_") for name in control.options.given)
 
 
 def choose_commands(control: Control) -> tuple[list[str], list[str]]:

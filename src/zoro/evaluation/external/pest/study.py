@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from zoro.evaluation.external.beliefs import Beliefs
 from zoro.evaluation.external.observations import Observations
 from zoro.evaluation.external.pest.control import Control, read_control
+from zoro.evaluation.external.pest.ensembles.noise import read_forecasts, read_noise
+from zoro.evaluation.external.pest.ensembles.priors import read_prior
 from zoro.evaluation.external.pest.estimated import PestParameters, read_equations, read_parameters
 from zoro.evaluation.external.pest.instructions import Instructions
 from zoro.evaluation.external.pest.model import PestInputs, PestReading, read_template
@@ -15,6 +18,7 @@ from zoro.evaluation.external.pest.sections import Line
 from zoro.evaluation.external.pest.settings import (
     check_settings,
     choose_commands,
+    hint_at_members,
     name_unused,
     refuse_obscov,
 )
@@ -41,10 +45,15 @@ class PestStudy:
     """The files that were read."""
     notes: list[str]
     """Warnings of what is not used."""
+    beliefs: Beliefs | None
+    by_rows: bool
+    """Whether an ensemble's file has a row for each member, and not a column."""
 
 
-def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
+def read_study(path: Path, skip: Sequence[Path] = (), posterior: bool = False) -> PestStudy:
     """Read a study. Its runs get a copy of its folder, less the files in `skip`.
+
+    For a `posterior`, the prior and the noise are read, and regularization mode is not.
 
     Raises:
         ImportError: Without the `pest` extra.
@@ -52,7 +61,8 @@ def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
     """
     control, folder = read_control(path), path.parent.resolve()
     notes = check_settings(control)
-    refuse_obscov(control)
+    if not posterior:
+        refuse_obscov(control)
 
     def noted(pair: tuple[T, list[str]]) -> T:
         notes.extend(pair[1])
@@ -61,7 +71,7 @@ def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
     commands, parameters = noted(choose_commands(control)), noted(read_parameters(control))
     prior = read_equations(control, parameters.every)
     observations = noted(read_observations(control, prior.targets))
-    regularization = noted(read_regularization(control, observations))
+    regularization = None if posterior else noted(read_regularization(control, observations))
     given, taken = _pairs(control, path, "model input"), _pairs(control, path, "model output")
     files = _read_templates(control, given)
     option = control.options.find("additional_ins_delimiters")
@@ -71,6 +81,17 @@ def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
     stale = [folder / place for _, place in outputs]
     sources = {Path(entry.line.path) for entries in control.entries.values() for entry in entries}
     inputs = PestInputs(folder, commands, parameters, files, [*skip, *stale])
+    sources |= {option.path for option in control.options.given.values() if option.names_file}
+    beliefs, by_rows = None, True
+    if posterior:
+        held = inputs.rounding.restrict(parameters.variables)[0]
+        noise = read_noise(control, observations, notes.append)
+        forecasts = read_forecasts(control, noise[0], notes.append)
+        beliefs = Beliefs(*read_prior(control, parameters, held, notes.append), *noise, forecasts)
+        by_rows = (layout := control.options.find("ies_csv_by_reals")) is None or layout.is_on
+        notes += name_unused(control, ["standard_deviation"])
+    else:
+        notes += name_unused(control) + hint_at_members(control)
     return PestStudy(
         parameters,
         observations,
@@ -78,7 +99,9 @@ def read_study(path: Path, skip: Sequence[Path] = ()) -> PestStudy:
         inputs,
         PestReading(observations, outputs, parameters, prior, inputs.home),
         {path, *sources, *(source for _, source, _ in given + taken)},
-        notes + name_unused(control),
+        notes,
+        beliefs,
+        by_rows,
     )
 
 
