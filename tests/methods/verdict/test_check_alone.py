@@ -150,8 +150,9 @@ def test_a_saddle_on_a_limit_is_left(boast):
     assert boast(zoro.minimize, simulate, [1, 0], [1.0], constraints=AT_MOST_0).success
 
 
-def test_a_violation_that_the_method_excuses_is_no_success(boast):
-    result = boast(zoro.minimize, ball, [0.66, 0, 0.88], [3.55], constraints=AT_MOST_0)
+@pytest.mark.parametrize("multipliers", [None, [3.55]], ids=["none", "right"])
+def test_a_violation_that_the_method_excuses_is_no_success(boast, multipliers):
+    result = boast(zoro.minimize, ball, [0.66, 0, 0.88], multipliers, constraints=AT_MOST_0)
     assert not result.success
 
 

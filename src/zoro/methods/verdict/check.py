@@ -17,7 +17,7 @@ from zoro.methods.measure.polls import Poll, Window, run_polls
 from zoro.methods.merit import ExactPenalty, Squares
 from zoro.methods.relay import on_values
 from zoro.methods.verdict import directions, obstacles
-from zoro.methods.verdict.claim import Better, Claim, Visit
+from zoro.methods.verdict.claim import Better, Claim, Mispriced, Visit
 from zoro.methods.verdict.directions import IDLE
 from zoro.methods.verdict.lower import LowerPoints
 from zoro.methods.verdict.models import GaussNewtonModel, LinearModel, ProjectionModel
@@ -86,8 +86,8 @@ class FinalCheck:
         self._worth = max(share * size, self._forgone)
         self._descent = claim.gain
 
-    def run(self) -> Asking[Stop | Better]:
-        """Return the verdict, or a better point from which to go on."""
+    def run(self) -> Asking[Stop | Better | Mispriced]:
+        """Return the verdict, a better point from which to go on, or better multipliers."""
         claim, (axes, mixtures, ways) = self._claim, (yield from self._poll())
         space, held = yield from self._within_edges(axes)
         clear = [poll for poll in axes + mixtures if poll.effect >= self._window.low]
@@ -102,6 +102,8 @@ class FinalCheck:
             size = max(min(abs(claim.total), claim.gain), WORTH * self._descent)
             space = directions.natural_scale(space, clear, max(lower.gain(found), size))
             return Better(found.x, found.row, claim.total - lower.gain(found), space)
+        if isinstance(model, ProjectionModel) and (other := model.other_multipliers()) is not None:
+            return Mispriced(other[1:])
         obstacle = yield from self._obstacle(axes, mixtures, held)
         return obstacle or self._arrival(axes + mixtures + ways)
 

@@ -70,6 +70,13 @@ class Better:
     space: Space
 
 
+@dataclass(frozen=True)
+class Mispriced:
+    """The polls were made on wrong multipliers, and so with a wrong noise. These fit them."""
+
+    multipliers: Vector
+
+
 def with_noise(
     claim: Claim, given: float | None, last: Noise, alleged: float
 ) -> Asking[tuple[Claim, Matrix]]:

@@ -17,6 +17,7 @@ from zoro.methods.verdict.directions import stiffness
 from zoro.space import Space
 
 ELASTIC = 1e-6  # The share of a move by which limits give way, so that they never contradict.
+TINY = 1e-300
 UNREACHED = 1e6  # Limits that are so many times further than a move is long play no part in it.
 
 
@@ -109,6 +110,7 @@ class ProjectionModel(LinearModel):
         super().__init__(space, centre, polls)
         self._merit, self._gradient = merit, merit.objective @ self.slopes
         self._units = np.array([stiffness(poll, window) for poll in polls]) ** -0.5
+        self._effects = np.array([max(poll.effect, window.low) for poll in polls])
 
     def solve(self, length: float) -> Vector:
         target = -length * self._gradient * self._units
@@ -121,6 +123,27 @@ class ProjectionModel(LinearModel):
         allowed = self._merit.allowed
         limits = np.where(self._merit.multipliers != 0, expected.clip(*allowed), allowed)
         return self._project(trial, np.zeros(self._units.size), limits)
+
+    def other_multipliers(self) -> Vector | None:
+        """Return the multipliers that fit the slopes best, if the merit's own are far from them.
+
+        They are far if the difference makes up half of a poll's effect. A limit or a bound may
+        have a multiplier if it lies within a poll's step.
+        """
+        merit, count = self._merit, self._units.size
+        rows = np.vstack([self.slopes, np.eye(count)])
+        lower, upper = np.hstack([merit.limits - self._centre.row, self._box(self._centre.x)])
+        reach = np.abs(rows).sum(axis=1)
+        at_upper, at_lower = np.flatnonzero(upper < reach), np.flatnonzero(-lower < reach)
+        near = np.append(at_upper, at_lower)
+        factors = np.repeat([1, -1], [at_upper.size, at_lower.size]) / (reach[near] + TINY)
+        found = np.zeros(len(rows))
+        if near.size:
+            np.add.at(found, near, factors * _nonnegative(rows[near].T * factors, -self._gradient))
+        multipliers = found[: len(self.slopes)]
+        errors = np.abs((multipliers - merit.multipliers) @ self.slopes)
+        far = (2 * errors > self._effects).any()
+        return multipliers if far and not merit.restoring else None
 
     def _project(self, start: Visit, target: Vector, limits: Matrix) -> Vector:
         box = self._box(start.x)
@@ -146,8 +169,14 @@ def nearest(target: Vector, rows: Matrix, limits: Matrix) -> Vector:
     near = needs > -UNREACHED * size
     system = np.vstack([normals[near].T, ELASTIC * np.eye(near.sum()), needs[near] / size])
     wanted = np.eye(1, len(system), len(system) - 1)[0]
-    try:
-        left = system @ nnls(system, wanted, maxiter=10 * len(system))[0] - wanted
-    except RuntimeError:  # Rounding has made it cycle.
-        return np.zeros(target.size)
+    left = system @ _nonnegative(system, wanted) - wanted
     return target - size * left[: target.size] / min(left[-1], -(ELASTIC**2))
+
+
+def _nonnegative(matrix: Matrix, wanted: Vector) -> Vector:
+    """Return the nonnegative least-squares solution, or zeros if rounding makes SciPy cycle."""
+    size = float(np.abs(wanted).max()) or 1.0
+    try:
+        return size * nnls(matrix, wanted / size, maxiter=10 * sum(matrix.shape))[0]
+    except RuntimeError:
+        return np.zeros(matrix.shape[1])

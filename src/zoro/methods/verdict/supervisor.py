@@ -15,7 +15,7 @@ from zoro.methods.oracle.penalties import is_round
 from zoro.methods.relay import relay, repeats
 from zoro.methods.verdict import squares
 from zoro.methods.verdict.check import TRIAL, FinalCheck
-from zoro.methods.verdict.claim import UNMEASURED, Better, Claim, with_noise
+from zoro.methods.verdict.claim import UNMEASURED, Better, Claim, Mispriced, with_noise
 from zoro.methods.verdict.trail import Trail, iterate_at
 from zoro.sensing.probes import Probes, at_points
 
@@ -26,12 +26,17 @@ AXIS_COST = 16  # It may poll one more for so many queries, and thus adds about 
 CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are not worth it,
 CRAWL = 1e-3  # where that is this share of the whole descent or of f, whichever is less.
 MOST_RESTARTS = 30
+PASSES = 4  # Of the check at one point. Multipliers that exist settle within two or three.
 SUSPICIOUS = 1e6  # A round value at x0 from this size on is asked again,
 START_ATTEMPTS = 4  # up to so many times.
 
 CRAWLING = (
     "Stalled: lower points are still found near x, but the method makes no headway from them. "
     "The objective may have kinks, jumps or a very narrow valley."
+)
+UNSETTLED = (
+    "Stalled: no lower point was found, but no multipliers balance the slopes at x. "
+    "The objective or a constraint may have a kink there. State a max or an abs as constraints."
 )
 
 
@@ -84,13 +89,18 @@ class Supervisor:
         return math.isfinite(self._trail.best().violation)
 
     def _judge(self) -> Asking[tuple[Claim, Stop | Better]]:
-        """Check the answer. A verdict stands only if memory has not hidden a stray value there."""
-        while True:
+        """Check the answer, and again if the multipliers were wrong or memory hid a stray."""
+        details = self._trail.last.details if self._task.constraints else None
+        multipliers = None if details is None else details().get("multipliers")
+        for _ in range(PASSES):
             point, random = yield from self._answer()
-            claim = self._claim(point)
+            claim = self._claim(point, multipliers)
             outcome = yield from self._check(claim, random)
-            if isinstance(outcome, Better) or (yield from self._oracle.confirm(point.x)):
+            if isinstance(outcome, Mispriced):
+                multipliers, self._noise = outcome.multipliers, UNMEASURED
+            elif isinstance(outcome, Better) or (yield from self._oracle.confirm(point.x)):
                 return claim, outcome
+        return claim, Stop(Status.STALLED, UNSETTLED)
 
     def _answer(self) -> Asking[tuple[Iterate, bool]]:
         """Return the last iterate if its values are really random, and else the best point.
@@ -109,11 +119,11 @@ class Supervisor:
         self._report(replace(fresh, random=False))
         return self._trail.best(), False
 
-    def _claim(self, point: Iterate) -> Claim:
+    def _claim(self, point: Iterate, multipliers: Vector | None) -> Claim:
         if self._oracle.is_penalty(self._task.value0):  # The fall from there is no measure.
             self._task = replace(self._task, x0=point.x, value0=point.value, outputs0=point.outputs)
         task, x, row = self._task, point.x, _row(point)
-        merit = self._merit(point, row)
+        merit = _merit_at(task, point, multipliers)
         answer = _extend(merit, at_points([x]), row[None])[0]
         space = task.space.rescaled(self._scale)
         most_axes = FEWEST_AXES + self._oracle.queries // AXIS_COST
@@ -128,17 +138,7 @@ class Supervisor:
             task.tol or 0.0,
         )
 
-    def _merit(self, point: Iterate, row: Vector) -> Merit:
-        task, details = self._task, self._trail.last.details
-        if not task.constraints:
-            fits = task.outputs0 is not None and not task.space.regularized
-            return Squares(task.space) if fits else Merit(task.space)
-        if not point.feasible:
-            return ExactPenalty.restoring_at(task, point.x, row)
-        multipliers = None if details is None else details().get("multipliers")
-        return ExactPenalty.around(task, point.x, row, multipliers)
-
-    def _check(self, claim: Claim, random: bool) -> Asking[Stop | Better]:
+    def _check(self, claim: Claim, random: bool) -> Asking[Stop | Better | Mispriced]:
         """Take a fit's short way if it can, and else measure the noise and make the polls."""
 
         def ask(probes: Probes) -> Asking[Matrix]:
@@ -204,6 +204,15 @@ class Supervisor:
 
     def _values(self, probes: Probes) -> Asking[Vector]:
         return (yield from self._ask(probes))[:, 0]
+
+
+def _merit_at(task: Task, point: Iterate, multipliers: Vector | None) -> Merit:
+    if not task.constraints:
+        fits = task.outputs0 is not None and not task.space.regularized
+        return Squares(task.space) if fits else Merit(task.space)
+    if not point.feasible:
+        return ExactPenalty.restoring_at(task, point.x, _row(point))
+    return ExactPenalty.around(task, point.x, _row(point), multipliers)
 
 
 def _agreed(proposal: Stop, verdict: Stop, merit: Merit) -> Stop:
