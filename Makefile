@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BOARDS ?= real-fits fits real classics unseen designs
 
-.PHONY: demo test bench paper
+.PHONY: demo test wine bench paper
 
 demo: $(VENV)/.core
 	$(BIN)/zoro demo
@@ -13,6 +13,9 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+wine: $(BIN)/python
+	tests/wine.sh $(BIN)/python tests/cli --ignore tests/cli/test_attack.py $(ARGS)
 
 bench: $(VENV)/.bench
 	for board in $(BOARDS); do $(BIN)/python -m benchmarks.boards $$board || exit; done

@@ -37,7 +37,8 @@ def forecasts(
         result: From `zoro.calibrate`, or from `zoro.load` of its checkpoint.
         path: Where to save the figure.
         at: The time or place of each output, along which the intervals are joined to a band.
-        groups: A label for each output. Each label gets a panel; up to nine are drawn.
+        groups: A label for each output. Each label gets a panel; up to nine are drawn, those
+            with measurements first.
     """
     check_path(path)
     quantiles = np.quantile(_draws(result)[1], LEVELS, axis=0)
@@ -45,6 +46,8 @@ def forecasts(
     places = np.arange(count) if at is None else _for_each(at, "at", count, "output")
     labels = np.zeros(count) if groups is None else _for_each(groups, "groups", count, "output")
     names = list(dict.fromkeys(labels.tolist()))
+    if len(names) > PANELS:
+        names = list(dict.fromkeys([*labels[~np.isnan(result.observed)].tolist(), *names]))
     figure, axes = _grid(min(len(names), PANELS))
     for ax, name in zip(axes, names, strict=False):
         chosen = np.flatnonzero(labels == name)

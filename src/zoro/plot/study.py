@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 from zoro.evaluation.external.series.grids import CLOCK, DATE
 from zoro.plot.figures import PathLike, literal, new_figure, new_rows, save
 from zoro.plot.history import LOG_SPAN, convergence
+from zoro.plot.posterior import forecasts
 from zoro.review.effects import MOVE
 from zoro.review.misfit import Curve, Misfit
 from zoro.review.summary import Summary
@@ -24,8 +25,12 @@ CROWD = 300  # More measurements than this are drawn as small dots.
 def overview(summary: Summary, path: PathLike | None, title: str) -> "Figure":
     """Draw the progress, and beside it the fit and the effects as far as they are known.
 
-    Any measured series are drawn above those.
+    Any measured series are drawn above those. Of a posterior, the data and forecasts are drawn.
     """
+    if (outlook := summary.outlook) is not None:
+        groups = outlook.observations.groups
+        limited = [f"{groups[row]}, as simulated" for row in outlook.observations.allowed]
+        return forecasts(outlook.result, path, groups=groups + limited)
     misfit, has_effects = summary.misfit, bool((summary.effects > 0).any())
     panels = 1 + (misfit is not None) + has_effects
     if misfit is not None and (curves := misfit.curves(summary.labels.get("series", []))):

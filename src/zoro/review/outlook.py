@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from zoro.arrays import Matrix, Vector
-from zoro.driver.checkpoint.cells import MAX_DETAIL
 from zoro.driver.record.posterior import PosteriorResult
+from zoro.driver.record.result import MAX_DETAIL
 from zoro.driver.search.findings import DRAWS
 from zoro.evaluation.external.observations import Observations
 

@@ -62,7 +62,7 @@ class Options:
     @classmethod
     def read(cls, data: Section, marked: list[Line], variables: Collection[str]) -> "Options":
         """Read the control data and the lines marked ++. PEST's own `variables` count as used."""
-        pairs = [
+        pairs: list[tuple[Line, str, str]] = [
             (line, *re.findall(r"(\S+)\s*(.*)", line.text)[0])
             for line in (data.lines if data.form == "keyword" else ())
         ]

@@ -53,7 +53,7 @@ def read_observations(control: Control, targets: Vector) -> tuple[Observations, 
             raise entries[row].line.error(f"greater_than exceeds less_than for {names[row]!r}.")
     notes = [
         f"As in PEST++, beyond its limit the residual of {names[row]!r} is taken from OBSVAL, so "
-        "phi jumps there. If the fit stalls at a limit, make OBSVAL equal to it."
+        "phi jumps there, and the fit may end beyond it. To avoid that, make OBSVAL the limit."
         for row, sides in allowed.items()
         if set(sides) - {values[row], np.inf, -np.inf}
     ]
