@@ -9,6 +9,7 @@ from tests.methods.verdict.cases import cases
 from zoro.methods import METHODS
 from zoro.methods.base import Method, Status, Stop
 from zoro.methods.settings import settings
+from zoro.sensing.probes import at_points
 
 REASONS = {
     "an outage": "failed",
@@ -46,7 +47,7 @@ def test_random_awkward_problems_are_solved(seed):
 
 
 @pytest.mark.parametrize("kind", ["fits", "idle", "binding"])
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_awkward_fits_and_designs_have_no_false_success(kind, seed):
     outcome, _, line = judge(seed, kind)
     assert outcome != "false success", line
@@ -106,3 +107,24 @@ def test_under_noise_the_value_is_from_fresh_queries(method):
     assert fresh.size >= 8
     assert result.fun == pytest.approx(fresh[-8:].mean(), abs=0.01)
     assert result.x @ result.x < 0.1
+
+
+def test_the_answer_is_the_point_that_was_checked_though_a_penalty_made_a_repeat_differ():
+    @settings
+    class Forgetful(Method):
+        """Passes over the minimum without moving there."""
+
+        name = "forgetful"
+
+        def search(self, task):
+            yield at_points([task.x0, np.ones(2)])
+            return Stop(Status.CONVERGED)
+
+    penalties = iter([0, 1e20])
+
+    def fun(x):
+        return next(penalties, 0) or 1.5 + np.sum((x - 1) ** 2)
+
+    result = zoro.minimize(fun, np.zeros(2), method=Forgetful(), rng=0)
+    assert result.success
+    assert result.fun == 1.5

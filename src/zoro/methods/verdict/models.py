@@ -17,6 +17,7 @@ from zoro.methods.verdict.directions import stiffness
 from zoro.space import Space
 
 ELASTIC = 1e-6  # The share of a move by which limits give way, so that they never contradict.
+ROUGHLY = 0.1  # Multipliers that are right to this share weight the rows' noise well enough.
 TINY = 1e-300
 UNREACHED = 1e6  # Limits that are so many times further than a move is long play no part in it.
 
@@ -127,8 +128,8 @@ class ProjectionModel(LinearModel):
     def other_multipliers(self) -> Vector | None:
         """Return the multipliers that fit the slopes best, if the merit's own are far from them.
 
-        They are far if the difference makes up half of a poll's effect. A limit or a bound may
-        have a multiplier if it lies within a poll's step.
+        They are far if the difference makes up half of a poll's effect, and is not small beside
+        them. A limit or a bound may have a multiplier if it lies within a poll's step.
         """
         merit, count = self._merit, self._units.size
         rows = np.vstack([self.slopes, np.eye(count)])
@@ -142,7 +143,8 @@ class ProjectionModel(LinearModel):
             np.add.at(found, near, factors * _nonnegative(rows[near].T * factors, -self._gradient))
         multipliers = found[: len(self.slopes)]
         errors = np.abs((multipliers - merit.multipliers) @ self.slopes)
-        far = (2 * errors > self._effects).any()
+        terms = np.abs(merit.multipliers) @ np.abs(self.slopes)
+        far = (errors > np.maximum(self._effects / 2, ROUGHLY * terms)).any()
         return multipliers if far and not merit.restoring else None
 
     def _project(self, start: Visit, target: Vector, limits: Matrix) -> Vector:

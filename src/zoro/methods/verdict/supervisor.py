@@ -60,6 +60,7 @@ class Supervisor:
                 return stop
             claim, outcome = yield from self._judge()
             if isinstance(outcome, Stop):
+                self._report_best_query()
                 return _agreed(stop, outcome, claim.merit)
             crawling = abs(before - outcome.total) < CRAWL * min(claim.gain, abs(outcome.total))
             before, crawls = outcome.total, crawls + 1 if crawling else 0
@@ -170,6 +171,14 @@ class Supervisor:
         self._trail.forget_best()
         self._noise = UNMEASURED
         return better
+
+    def _report_best_query(self) -> None:
+        """Make sure that the answer is the point that was checked, or a lower one.
+
+        The driver trusts no query once a repeat has differed, and a passing penalty looks so to it.
+        """
+        if not self._trail.last.random and (best := self._trail.best_query()):
+            self._report(self._iterate(best.x, _row(best)))
 
     def _report_mean(self, x: Vector, row: Vector) -> None:
         """Report fresh values under random noise. The method's own tolerance on limits stands."""

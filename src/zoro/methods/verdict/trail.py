@@ -37,11 +37,15 @@ class Trail:
 
     def best(self) -> Iterate:
         """Return the lowest feasible point whose value is no estimate, or else the last one."""
-        if self._lowest is not None and self._lowest[0][0] < self._best_total:
-            row, probes, position = self._lowest
-            x = probes.build(position).clip(self._task.space.lower, self._task.space.upper)
-            return iterate_at(self._task, x, row[0], row[1:])
-        return self._best or self.last
+        return self.best_query() or self._best or self.last
+
+    def best_query(self) -> Iterate | None:
+        """Return the lowest feasible query, if it is lower than every iterate."""
+        if self._lowest is None or self._lowest[0][0] >= self._best_total:
+            return None
+        row, probes, position = self._lowest
+        x = probes.build(position).clip(self._task.space.lower, self._task.space.upper)
+        return iterate_at(self._task, x, row[0], row[1:])
 
     def forget_best(self) -> None:
         """Drop the values seen so far, since some of them were wrong."""
