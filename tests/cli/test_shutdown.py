@@ -86,7 +86,7 @@ def test_a_run_that_is_signalled_alone_is_a_failure(monkeypatch):
 
 
 @needs_timeout
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGTERM, getattr(signal, "SIGKILL", None)])
 def test_a_program_in_a_process_group_of_its_own_ends_with_the_study(ending):
     Path("wrapper").write_text(f'timeout 600 "{Path.cwd()}/sim" "$1"; exit $?')
     with waiting_study(f"{RUN} -- sh wrapper") as process:

@@ -81,7 +81,10 @@ def _prior_width(row: Mapping[str, float]) -> float:
 
 
 def _narrowing(row: Mapping[str, float]) -> float:
-    """Return the interval's width as a share of the prior's: in ratios, if both are positive."""
-    if min(row["5%"], row["prior 5%"]) > 0:
-        return math.log(row["95%"] / row["5%"]) / math.log(row["prior 95%"] / row["prior 5%"])
-    return (row["95%"] - row["5%"]) / _prior_width(row)
+    """Return the deviation over the prior's width: in ratios, if the prior is positive.
+
+    The quantiles would not do. Among thousands, the draws' luck would pick the narrowest.
+    """
+    if min(row["mode"], row["prior 5%"]) > 0:
+        return row["sd"] / row["mode"] / math.log(row["prior 95%"] / row["prior 5%"])
+    return row["sd"] / _prior_width(row)
