@@ -49,6 +49,14 @@ def test_random_values_and_failures_are_always_run():
     assert [ask(*xs)[1] for xs in ([0, 0], [2], [2])] == [2, 1, 1]
 
 
+def test_a_passing_penalty_is_not_remembered():
+    penalties = iter([0, 0, 0, 1e20])
+    _, ask = asker(lambda x: np.r_[next(penalties, 0) or 1.5, 1])
+    ask(0, 0)
+    assert np.isnan(ask(1)[0]).all()
+    assert ask(1)[0].tolist() == [[1.5, 1]]
+
+
 def test_strays_are_outvoted_once_they_have_been_seen():
     rng = np.random.default_rng(0)
     oracle, ask = asker(lambda x: np.r_[1 + x, -rng.random() if rng.random() < 0.1 else x])

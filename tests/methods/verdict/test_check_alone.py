@@ -129,6 +129,15 @@ def test_a_point_on_a_curved_limit_is_judged_along_it(boast, multipliers):
     assert result.fun == pytest.approx(16)
 
 
+def test_huge_multipliers_do_not_make_a_gain_look_like_noise(boast):
+    rng = np.random.default_rng(0)
+
+    def simulate(x):
+        return ball(x)[0], ball(x)[1] + rng.normal(0, 1e-6, 1)
+
+    assert boast(zoro.minimize, simulate, [0.8, 0, 0.6], [1e12], constraints=AT_MOST_0) is None
+
+
 def test_a_lower_point_beyond_a_limit_is_no_better(boast):
     options = {"constraints": LinearConstraint([1, 1], 1, np.inf), "multipliers": [-1.0]}
     result = boast(zoro.minimize, lambda x: x @ x, [0.5, 0.5], **options)

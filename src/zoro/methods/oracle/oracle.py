@@ -37,11 +37,7 @@ class Oracle:
 
     def ask(self, probes: Probes) -> Asking[Matrix]:
         """Return a row for each probe."""
-        rows = yield from (self._recall if self._space.size <= REMEMBERED else self._run)(probes)
-        failed = np.isnan(self._values.apply(rows[:, 0]))
-        if self._width > 1:
-            failed |= np.isnan(self._outputs.apply(_peaks(rows)))
-        return np.where(failed[:, None], np.nan, rows) if failed.any() else rows
+        return (self._recall if self._space.size <= REMEMBERED else self._run)(probes)
 
     def is_penalty(self, value: float) -> bool:
         """Return whether a value is one, by what has been seen so far."""
@@ -107,7 +103,11 @@ class Oracle:
 
     def _run(self, probes: Probes) -> Asking[Matrix]:
         self.queries += probes.count
-        return (yield probes).reshape(probes.count, self._width)
+        rows = (yield probes).reshape(probes.count, self._width)
+        failed = np.isnan(self._values.apply(rows[:, 0]))
+        if self._width > 1:
+            failed |= np.isnan(self._outputs.apply(_peaks(rows)))
+        return np.where(failed[:, None], np.nan, rows) if failed.any() else rows
 
     def _key(self, x: Vector) -> bytes:
         """Return what identifies the point that the objective sees."""

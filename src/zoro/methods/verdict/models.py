@@ -128,8 +128,9 @@ class ProjectionModel(LinearModel):
     def other_multipliers(self) -> Vector | None:
         """Return the multipliers that fit the slopes best, if the merit's own are far from them.
 
-        They are far if the difference makes up half of a poll's effect, and is not small beside
-        them. A limit or a bound may have a multiplier if it lies within a poll's step.
+        They are far if the difference makes up half of a poll's effect and is not small beside
+        them, or if they are far larger than any slope calls for. A limit or a bound may have a
+        multiplier if it lies within a poll's step.
         """
         merit, count = self._merit, self._units.size
         rows = np.vstack([self.slopes, np.eye(count)])
@@ -145,6 +146,8 @@ class ProjectionModel(LinearModel):
         errors = np.abs((multipliers - merit.multipliers) @ self.slopes)
         terms = np.abs(merit.multipliers) @ np.abs(self.slopes)
         far = (errors > np.maximum(self._effects / 2, ROUGHLY * terms)).any()
+        fitted = np.abs(multipliers) @ np.abs(self.slopes) + np.abs(self._gradient)
+        far |= ROUGHLY * terms.max() > fitted.max()
         return multipliers if far and not merit.restoring else None
 
     def _project(self, start: Visit, target: Vector, limits: Matrix) -> Vector:
