@@ -111,11 +111,14 @@ class FinalCheck:
         """Poll along single axes, along mixtures of the rest, and along the way that led here."""
         claim, base, space, window = self._claim, self._base, self._base.space, self._window
         step = math.sqrt(window.aim / max(claim.gain / max(claim.active.size, 1), 100 * window.aim))
-        indices = directions.choose_axes(base, claim.active, claim.most_axes)
+        active = claim.active
+        if space.size <= SAMPLE:
+            active = np.union1d(active, np.flatnonzero(space.scale < claim.first_scale))
+        indices = directions.choose_axes(base, active, claim.most_axes)
         mixtures = directions.mixtures(base, indices, step, self._longest_step())
         yield from run_polls(base, mixtures, window)
         axes = yield from self._poll_axes(indices, step)
-        seemed_idle = indices.size == claim.active.size
+        seemed_idle = indices.size == active.size
         if seemed_idle and any(not poll.effect < window.low for poll in mixtures):
             for most in (TRIAL, max(claim.most_axes, SAMPLE)):
                 more = directions.further_axes(base, indices, most - indices.size)
@@ -131,7 +134,12 @@ class FinalCheck:
 
     def _poll_axes(self, indices: Indices, step: float) -> Asking[list[Poll]]:
         scale, longest = self._base.space.scale, self._longest_step()
-        axes = [Poll(np.array([i]), scale[[i]], step, longest) for i in indices]
+        # A scale that was shortened by mistake must not make its variable look idle.
+        reaches = np.maximum(longest, IDLE * self._claim.first_scale[indices] / scale[indices])
+        axes = [
+            Poll(np.array([i]), scale[[i]], step, reach)
+            for i, reach in zip(indices, reaches.tolist(), strict=True)
+        ]
         yield from run_polls(self._base, axes, self._window)
         return axes
 

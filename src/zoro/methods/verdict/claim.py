@@ -47,6 +47,8 @@ class Claim:
     active: Indices
     earlier: list[Vector]
     """Points that the run has come through, from its start on."""
+    first_scale: Vector
+    """The scale before any correction."""
     most_axes: int
     tol: float
     noise: Noise = UNMEASURED

@@ -135,6 +135,7 @@ class Supervisor:
             merit.descent(task, x, answer[1:]),
             self._trail.active,
             [task.x0, *self._trail.way],
+            task.space.scale,
             min(most_axes, max(MEMORY_CAP // answer.nbytes, TRIAL)),
             task.tol or 0.0,
         )
