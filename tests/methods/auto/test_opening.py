@@ -7,11 +7,11 @@ import zoro
 from benchmarks.scoreboard.problems import coupled
 from tests.methods.auto.support import Bench, sparse_bowl
 from zoro.methods.auto.active_set import ActiveSet
+from zoro.methods.auto.dense.structure import Spread, find_spread, is_coupled
 from zoro.methods.auto.descent import choice
 from zoro.methods.auto.descent.quasi_newton import QuasiNewton
 from zoro.methods.auto.descent.trust_region import TrustRegion
 from zoro.methods.auto.discovery.group_test import WIDEST, widen_test
-from zoro.methods.auto.discovery.structure import Spread, find_spread, is_coupled
 from zoro.methods.auto.screening import Screening
 
 SIZE = 400

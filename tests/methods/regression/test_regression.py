@@ -42,6 +42,11 @@ def test_the_derivatives_are_those_of_the_mean(shape):
     np.testing.assert_allclose(slopes(zero), fit.slopes, atol=1e-6)
     bends = approx_fprime(zero, lambda u: factors @ slopes(u), 1e-5)
     np.testing.assert_allclose(fit.hessian(factors), bends, atol=1e-3)
+    away = offsets(1, 2)[1]
+    gradient, hessian = fit.derivatives(factors, away)
+    np.testing.assert_allclose(gradient, factors @ slopes(away), atol=1e-6)
+    bends = approx_fprime(away, lambda u: factors @ slopes(u), 1e-5)
+    np.testing.assert_allclose(hessian, bends, atol=1e-3)
     if shape is None:
         np.testing.assert_allclose(factors @ fit.turns(GRADIENT), fit.hessian(factors) @ GRADIENT)
 
@@ -67,11 +72,11 @@ def test_a_slope_is_in_doubt_where_nothing_has_moved():
     assert abs(directions[0, -1]) == pytest.approx(1)
 
 
-def test_a_query_that_is_left_out_is_predicted_by_the_others():
-    points, variances = offsets(12), Variances()
-    errors = Regression(points, quadratic(points), variances).left_out()[0]
-    others = Regression(points[:-1], quadratic(points[:-1]), variances)
-    assert errors[-1] == pytest.approx((quadratic(points) - others.means(points))[-1])
+def test_a_prediction_is_in_doubt_far_from_the_queries():
+    points = offsets(30)
+    fit = Regression(points, quadratic(points), EVERY_PART._replace(noise=1e-9), shape=SHAPE)
+    beside, far = fit.doubts(np.array([np.full(SIZE, 1e-3), np.full(SIZE, 3.0)]))
+    assert 1e-9 < beside < 1e-5 < 1 < far
 
 
 def test_the_evidence_prefers_the_output_that_is_a_quadratic():
@@ -79,4 +84,13 @@ def test_the_evidence_prefers_the_output_that_is_a_quadratic():
     values = quadratic(points) - quadratic(points).min()
     fit = Regression(points, np.hstack([values + np.sin(9 * values), values]), Variances())
     assert fit.evidence[1] > fit.evidence[0]
-    np.testing.assert_array_equal(fit.only(1).slopes[0], fit.slopes[1])
+
+
+def test_adding_a_query_equals_fitting_again():
+    points = offsets(15)
+    outputs = np.exp(points[:, :2])
+    grown = Regression(points[:-1], outputs[:-1], EVERY_PART, shape=SHAPE)
+    assert grown.add(points[-1], outputs[-1], 1.0)
+    whole = Regression(points, outputs, EVERY_PART, shape=SHAPE)
+    np.testing.assert_allclose(grown.means(offsets(4, 3)), whole.means(offsets(4, 3)), rtol=1e-6)
+    np.testing.assert_allclose(grown.slope_covariance(), whole.slope_covariance(), atol=1e-8)

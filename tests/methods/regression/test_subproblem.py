@@ -62,7 +62,7 @@ def test_a_bound_pins_only_what_is_pushed_against_it():
 
 def test_a_failed_step_shrinks_the_radius_but_never_the_resolution():
     radii = Radii(1.0, 0.1)
-    assert not radii.adjust(1.0, ratio=0.9)
+    assert not radii.adjust(1.0, ratio=0.8)
     assert radii == Radii(2.0, 0.1)
     for _ in range(10):
         assert radii.adjust(radii.radius, ratio=-1.0)

@@ -8,12 +8,12 @@ from zoro.methods.settings import settings
 class Auto(Method):
     """The default method. It has no settings.
 
-    It measures the noise, discovers the variables that matter by compressed sensing, descends on
-    them with curvature, and watches the others.
+    It discovers the variables that matter by compressed sensing, descends on a regression of its
+    queries in them, and watches the others.
     """
 
     name = "auto"
-    revision = 2
+    revision = 3
 
     def search(self, task: Task) -> Asking[Stop]:
         from zoro.methods.auto.search import OuterLoop  # Its parts would slow `import zoro`.

@@ -12,6 +12,7 @@ from zoro.methods.auto.discovery.curvature import AxisProbes
 from zoro.methods.auto.discovery.differences import differences
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
+from zoro.methods.auto.wide import probe_widely
 from zoro.methods.base import Asking
 from zoro.methods.regression import subproblem
 from zoro.sensing.probes import at_points
@@ -34,12 +35,13 @@ class ActiveSet:
 
     Attributes:
         descent: The solver that moves the active variables.
+        archive: The evaluations that no probe has brought.
         inactive: The variables that have shown no slope.
     """
 
     def __init__(self, state: State) -> None:
         self._state, self._axis_probes = state, AxisProbes(state)
-        self._archive = EarlierQueries(state)
+        self.archive = EarlierQueries(state)
         self._released = 0  # The time at which the held variables were last measured.
         self.reset()
 
@@ -58,14 +60,28 @@ class ActiveSet:
         if model.kinked:
             self._use_gradients()
             return
-        if self._archive.collect():
+        if self.archive.collect():
             yield from self._lend()
         self.descent = yield from self._contest.winner(model)
+
+    def start_wide(self) -> Asking[bool]:
+        """Activate the variables on which a wide probe has an effect. Return whether any are."""
+        state = self._state
+        probes = yield from probe_widely(state, self.archive.searched())
+        if not probes.indices.size:
+            return False
+        state.active = probes.indices
+        state.variation = float(np.linalg.norm(probes.slopes * state.space.scale[probes.indices]))
+        self.inactive[probes.indices] = False
+        self.descent = model = TrustRegion(state)
+        model.begin(probes)
+        yield from self._lend()
+        return True
 
     def start_warm(self) -> Asking[bool]:
         """Activate the variables that earlier evaluations point to. Return whether any move."""
         state = self._state
-        if not self._archive.collect() or not (leads := self._archive.leads()).size:
+        if not (leads := self.archive.leads()).size:
             return False
         slopes = yield from differences(state, leads, self._curvature(leads), state.noise.real)
         return (yield from self.activate(slopes.significant()))
@@ -151,8 +167,8 @@ class ActiveSet:
 
     def _lend(self) -> Asking[None]:
         """Give the model the archive's evaluations, as its variables show them."""
-        if isinstance(self.descent, TrustRegion) and self._archive.values.size:
-            self.descent.borrow(*(yield from self._archive.projected(self.descent.indices)))
+        if isinstance(self.descent, TrustRegion) and self.archive.values.size:
+            self.descent.borrow(*(yield from self.archive.projected(self.descent.indices)))
 
     def _hold(self, slopes: Slopes) -> None:
         self._held.update(zip(slopes.indices.tolist(), slopes.gradient.tolist(), strict=True))

@@ -34,17 +34,19 @@ class EarlierQueries:
         return True
 
     def leads(self) -> Indices:
-        """Return the variables that seem to matter.
+        """Return the variables that an earlier search has found, or else those of a sparse fit."""
+        if (found := self.searched()) is not None:
+            return found
+        return self._fitted() if self.values.size >= FEWEST_ROWS else np.empty(0, np.intp)
 
-        If an earlier search has moved only some of them on its way down, it has found them.
-        Otherwise they are those of a sparse linear fit.
-        """
+    def searched(self) -> Indices | None:
+        """Return the variables that an earlier search has moved, if it left the others alone."""
         if self.values.size < FEWEST_ROWS:
-            return np.empty(0, np.intp)
+            return None
         moves = np.ptp(np.quantile(self.points, [STRAY, 1 - STRAY], axis=0), axis=0)
         moves /= self._state.space.scale
         moved = moves > UNMOVED * moves.max()
-        return np.flatnonzero(moved) if 0 < moved.mean() <= MOVED else self._fitted()
+        return np.flatnonzero(moved) if 0 < moved.mean() <= MOVED else None
 
     def _fitted(self) -> Indices:
         """Return the support of a sparse fit, in which the densest points count most."""

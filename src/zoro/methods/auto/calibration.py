@@ -4,7 +4,7 @@ import math
 
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
-from zoro.methods.measure.noise import SAME, NoiseReading, measure_noise
+from zoro.methods.measure.noise import SAME, Noise, NoiseReading, measure_noise
 from zoro.methods.measure.scale import measure_noise_and_scale
 
 CHANGED = 10.0  # When |f| has changed by this factor, noise that follows it can be told apart.
@@ -40,7 +40,8 @@ class NoiseTracker:
 
     def measure(self) -> Asking[None]:
         """Measure the noise again, and note whether it has followed |f|."""
-        state, expected, old = self._state, self._state.sigma, self._state.noise
+        state, expected = self._state, self._state.sigma
+        old = Noise(0.0) if state.inferring else state.noise
         reading = yield from state.run(measure_noise(state.base, state.task.noise, old))
         sigma, size, proportional = reading.noise.sigma, abs(reading.value), False
         if reading.noise.real and old.real and size * self._size > 0:
@@ -55,6 +56,6 @@ class NoiseTracker:
 
     def _adopt(self, reading: NoiseReading, proportional: bool) -> None:
         self._size = abs(reading.value)
-        self._state.noise = reading.noise
+        self._state.noise, self._state.inferring = reading.noise, False
         self._state.noise_unit = self._size if proportional else None
         self._state.revalue(reading.value)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from zoro.methods.auto import wide
 from zoro.methods.auto.active_set import ActiveSet
 from zoro.methods.auto.calibration import NoiseTracker
+from zoro.methods.auto.dense.opening import descend_if_dense
+from zoro.methods.auto.descent.trust_region import TrustRegion
 from zoro.methods.auto.discovery.group_test import BLIND, widen_test
 from zoro.methods.auto.inactive_prox import prox_inactive
-from zoro.methods.auto.opening import descend_if_dense
 from zoro.methods.auto.progress import Progress, has_diverged
 from zoro.methods.auto.screening import Screening
 from zoro.methods.auto.state import State
@@ -27,7 +29,6 @@ class OuterLoop:
     def run(self) -> Asking[Stop]:
         """Make the whole search. Whether it has succeeded is for the final check to say."""
         state, fruitless = self._state, 0
-        yield from self._calibration.start()
         found = yield from self._open()
         while fruitless < FRUITLESS and not has_diverged(state):
             before = state.total
@@ -38,9 +39,23 @@ class OuterLoop:
         return Stop(Status.DIVERGED if has_diverged(state) else Status.CONVERGED)
 
     def _open(self) -> Asking[bool]:
-        """Descend at once if the gradient is dense. Return whether variables were activated."""
+        """Make the first probes. Return whether variables were activated."""
+        state, active_set = self._state, self._active_set
+        warm = active_set.archive.collect()
+        if (yield from wide.suits(state, warm)):
+            state.inferring = True
+            if (yield from active_set.start_wide()):
+                self._screening.effect = True
+                if active_set.inactive.any():  # Screening them takes narrow probes.
+                    yield from self._calibration.measure()
+                return True
+        return (yield from self._sense(warm))
+
+    def _sense(self, warm: bool) -> Asking[bool]:
+        """Measure the noise and find the variables, or descend at once if the gradient is dense."""
         state, start = self._state, self._state.x
-        if (yield from self._active_set.start_warm()):
+        yield from self._calibration.start()
+        if warm and (yield from self._active_set.start_warm()):
             self._screening.effect = True
             return True
         test = yield from widen_test(state, self._active_set.inactive, BLIND)
@@ -57,6 +72,15 @@ class OuterLoop:
     def _find_more(self, thorough: bool) -> Asking[bool]:
         """Look for pinned or inactive variables that would move, or for less noise than thought."""
         state, active_set = self._state, self._active_set
+        if isinstance(active_set.descent, TrustRegion) and active_set.descent.blind:
+            active_set.reset()
+            state.active = state.active[:0]
+            if (yield from self._sense(warm=False)):
+                return True
+        elif state.inferring:
+            yield from self._calibration.measure()
+            active_set.descent.resume()
+            return True
         found = yield from active_set.release(pace=0.0)
         if thorough or not found:
             found |= yield from self._screening.search()
@@ -70,6 +94,8 @@ class OuterLoop:
         progress = Progress(state, active_set)
         while not (active_set.descent.settled or progress.has_stalled() or has_diverged(state)):
             yield from active_set.advance()
+            if state.inferring:  # All that follows takes narrow probes, and so a measured noise.
+                continue
             yield from self._calibration.refresh()
             if progress.model_is_spoilt():
                 yield from active_set.restart()

@@ -29,6 +29,8 @@ class State:
         self.x, self.value = task.x0, task.value0
         self.penalty = task.space.penalty(task.x0)
         self.noise = Noise(0.0)
+        self.inferring = False
+        """Whether `noise` is only what the model makes of the values, and was not measured."""
         self.noise_unit: float | None = None
         """If the error is proportional to |f|, the |f| at which it is `noise.sigma`."""
         self.variation = 0.0

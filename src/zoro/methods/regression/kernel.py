@@ -2,17 +2,19 @@
 
 At an offset u from the centre, in radii, and up to an amplitude of the output's own,
 
-    y(u) = c + gᵀu + uᵀHu / 2 + a few cubic terms + misfit(u) + noise
+    y(u) = c + gᵀu + uᵀHu / 2 + a few higher terms + misfit(u) + noise
 
 The misfit stands for all else. It is independent at each query and grows with distance, so that
 far queries fade. Each part has a variance, as a multiple of a slope's. With ⟨u, v⟩ = uᵀMv for the
-metric M, and the products pᵢⱼ(u) = strengthᵢⱼ uᵢuⱼ of the pairs that are thought to be coupled,
+metric M, tᵢ = uᵢvᵢ, and the strengths sᵢⱼ of the pairs that are thought to be coupled,
 
-    k(u, v) = LEVEL + ⟨u, v⟩ + dense ⟨u, v⟩² + sphere ⟨u, u⟩⟨v, v⟩ + squares Σ uᵢ²vᵢ²
-              + cubes Σ uᵢ³vᵢ³ + Σ pᵢⱼ(u) pᵢⱼ(v) (pairs + twists (uᵢvᵢ + uⱼvⱼ))
-    a query's own variance = misfit ⟨u, u⟩³ + rough ⟨u, u⟩² + noise error²
+    k(u, v) = LEVEL + ⟨u, v⟩ + dense ⟨u, v⟩² + sphere ⟨u, u⟩⟨v, v⟩
+              + Σ Mᵢᵢ² tᵢ² (squares + cubes tᵢ + quartics tᵢ²)
+              + Σ sᵢⱼ² tᵢtⱼ (pairs + twists (tᵢ + tⱼ))
+    a query's own variance = misfit ⟨u, u⟩² |u|² + kinks ⟨u, u⟩ + noise error²
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -32,9 +34,10 @@ class Variances(NamedTuple):
     noise: float = 1e-6
     sphere: float = 0.0
     cubes: float = 0.0
+    quartics: float = 0.0
     pairs: float = 0.0
     twists: float = 0.0
-    rough: float = 0.0
+    kinks: float = 0.0
 
     def rescaled(self, ratio: float) -> Self:
         """Return the same beliefs for a radius that is `ratio` times as long."""
@@ -49,10 +52,10 @@ class Variances(NamedTuple):
 
 
 # Of the radius, beside a slope's.
-POWERS = Variances(2, 2, misfit=4, noise=-2, sphere=2, cubes=4, pairs=2, twists=4, rough=2)
+POWERS = Variances(2, 2, 4, -2, sphere=2, cubes=4, quartics=6, pairs=2, twists=4, kinks=0)
 # The evidence changes a variance by factors, so it could not return from zero.
-LEAST = Variances(1e-8, 1e-8, 1e-12, 1e-12, 1e-8, 1e-12, 1e-8, 1e-12, 1e-12)
-MOST = Variances(1e3, 1e3, 1e2, 1e3, 1e3, 1e2, 1e3, 1e2, 1e2)
+LEAST = Variances(1e-8, 1e-8, 1e-12, 1e-12, 1e-8, 1e-12, 1e-16, 1e-8, 1e-12, 1e-12)
+MOST = Variances(1e3, 1e3, 1e2, 1e3, 1e3, 1e2, 1e2, 1e3, 1e2, 1e2)
 
 
 @dataclass(frozen=True)
@@ -66,38 +69,102 @@ class Shape:
     strengths: Vector = field(default_factory=lambda: np.empty(0))
 
 
-class Terms:
-    """Some offsets, and the terms of the kernel at each of them.
+class Terms(NamedTuple):
+    """What the kernel needs of some offsets, with a row for each."""
+
+    offsets: Matrix
+    pulled: Matrix
+    """Mu."""
+    lengths: Vector
+    """⟨u, u⟩."""
+    features: Matrix
+    """φ(u), for the parts of k that are φ(u)ᵀφ(v)."""
+
+    def joined(self, other: "Terms") -> "Terms":
+        """Return these rows and then the other's."""
+        return Terms(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class Kernel:
+    """The covariance k, for some variances and a shape.
 
     Attributes:
-        pulled: Mu, in a row for each offset u.
-        lengths: ⟨u, u⟩.
-        features: For each part that is a sum of products φ(u)φ(v), its φ in a row for each offset.
+        columns: Which features belong to each part that has any.
     """
 
-    def __init__(self, offsets: Matrix, variances: Variances, shape: Shape) -> None:
-        self.offsets = offsets
-        self.pulled = offsets if shape.metric is None else offsets @ shape.metric
-        self.lengths = np.einsum("ij,ij->i", offsets, self.pulled)
-        squares, (first, second) = offsets**2, (offsets[:, side] for side in shape.pairs)
-        products = shape.strengths * first * second
-        features = {
-            "squares": squares,
-            "sphere": self.lengths[:, None],
-            "cubes": squares * offsets,
-            "pairs": products,
-            "twists": np.hstack([products * first, products * second]),
+    def __init__(self, size: int, variances: Variances, shape: Shape) -> None:
+        self.variances, self._shape = variances, shape
+        self.metric = np.eye(size) if shape.metric is None else shape.metric
+        alone, paired = self.metric.diagonal(), shape.strengths
+        weights = dict.fromkeys(("squares", "cubes", "quartics"), alone)
+        weights |= {"sphere": np.ones(1), "pairs": paired, "twists": np.tile(paired, 2)}
+        self.columns: dict[str, slice] = {}
+        self._weights = np.empty(0)
+        for name, part in weights.items():
+            if variance := getattr(variances, name):
+                self.columns[name] = slice(self._weights.size, self._weights.size + part.size)
+                self._weights = np.append(self._weights, math.sqrt(variance) * part)
+
+    def terms(self, offsets: Matrix) -> Terms:
+        """Return what `covariance` needs of some offsets."""
+        pulled = offsets if self._shape.metric is None else offsets @ self.metric
+        lengths, squares = np.einsum("ij,ij->i", offsets, pulled), offsets**2
+        first, second = (offsets[:, side] for side in self._shape.pairs)
+        products = first * second
+        monomials = {
+            "squares": [squares],
+            "cubes": [squares * offsets],
+            "quartics": [squares**2],
+            "sphere": [lengths[:, None]],
+            "pairs": [products],
+            "twists": [products * first, products * second],
         }
-        self.features = {
-            name: terms for name, terms in features.items() if getattr(variances, name)
+        features = np.hstack(
+            [offsets[:, :0], *(m for name in self.columns for m in monomials[name])]
+        )
+        features *= self._weights
+        return Terms(offsets, pulled, lengths, features)
+
+    def covariance(self, first: Terms, second: Terms) -> tuple[Matrix, Matrix]:
+        """Return ⟨u, v⟩ and k(u, v), for each u of the first and each v of the second."""
+        inner = first.pulled @ second.offsets.T
+        total = inner * self.variances.dense
+        total += 1
+        total *= inner
+        total += LEVEL
+        total += first.features @ second.features.T
+        return inner, total
+
+    def bending(self, terms: Terms) -> Vector:
+        """Return the variance of the terms beyond the linear ones, at each offset."""
+        return self.variances.dense * terms.lengths**2 + np.sum(terms.features**2, axis=1)
+
+    def own(self, terms: Terms, errors: Vector | float = 1.0) -> dict[str, Vector]:
+        """Return the variance of each part that is independent at each query."""
+        variances, lengths = self.variances, terms.lengths
+        return {
+            "misfit": variances.misfit * lengths**2 * np.sum(terms.offsets**2, axis=1),
+            "kinks": variances.kinks * lengths,
+            "noise": np.broadcast_to(variances.noise * errors**2, lengths.shape),
         }
 
-    def shared(self, other: "Terms") -> tuple[Matrix, dict[str, Matrix]]:
-        """Return ⟨u, v⟩ for the offsets u and the other's v, and the other parts of k by name."""
-        inner = self.pulled @ other.offsets.T
-        parts = {name: terms @ other.features[name].T for name, terms in self.features.items()}
-        return inner, parts | {"dense": inner**2}
-
-    def own(self, errors: Vector) -> dict[str, Vector]:
-        """Return the parts that are independent at each query."""
-        return {"misfit": self.lengths**3, "rough": self.lengths**2, "noise": errors**2}
+    def derivatives(self, terms: Terms, weights: Vector, u: Vector) -> tuple[Vector, Matrix]:
+        """Return the gradient and the Hessian at u of Σ weight · k(offset, u)."""
+        (i, j), found = self._shape.pairs, self._weights * (weights @ terms.features)
+        two, three, four, sphere, pairs, twists = (
+            found[self.columns[name]] if name in self.columns else 0.0
+            for name in ("squares", "cubes", "quartics", "sphere", "pairs", "twists")
+        )
+        by_i, by_j = np.broadcast_to(twists, 2 * i.size).reshape(2, i.size)
+        # Half of the Hessian that the quadratic terms have, and half of what the others add at u.
+        half = self.variances.dense * (terms.pulled.T * weights) @ terms.pulled
+        half += sphere * self.metric + np.diag(np.broadcast_to(two, u.shape))
+        half[i, j] += pairs
+        cubic = np.diag(3 * three * u)
+        cubic[i, j] = 2 * (by_i * u[i] + by_j * u[j])
+        np.add.at(cubic, (i, i), by_i * u[j])
+        np.add.at(cubic, (j, j), by_j * u[i])
+        # A term of degree p has the gradient Hu / (p − 1).
+        lower, higher = half + half.T, cubic + cubic.T
+        gradient = weights @ terms.pulled + (lower + higher / 2) @ u + 4 * four * u**3
+        return gradient, lower + higher + np.diag(12 * four * u**2)

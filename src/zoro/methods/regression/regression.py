@@ -9,21 +9,19 @@ With the covariance k of kernel.py, and the outputs Y at the offsets U:
 All outputs share K, so many cost little more than one. Each has an amplitude of its own.
 """
 
-import copy
 import math
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.regression.kernel import LEAST, LEVEL, MOST, Shape, Terms, Variances
+from zoro.methods.regression.kernel import LEAST, LEVEL, MOST, Kernel, Shape, Terms, Variances
 
 JITTER = 1e-13  # Of the kernel's diagonal, which keeps it positive definite in rounding.
 NIMBLE = 5.0  # The most by which the evidence of one fit changes a variance.
-TINY = 1e-300
 INERTIA = 0.1  # Queries' worth of belief in the present variances.
+TINY = 1e-300
 
 
 class Regression:
@@ -49,24 +47,40 @@ class Regression:
         errors: Vector | None = None,
         shape: Shape | None = None,
     ) -> None:
-        self.offsets, self.variances, self.shape = offsets, variances, shape or Shape()
-        self._terms = terms = Terms(offsets, variances, self.shape)
-        self._gram, self._shared = terms.shared(terms)
-        self._own = terms.own(np.ones(len(offsets)) if errors is None else errors)
-        covariance = self._summed(self._shared, LEVEL + self._gram)
-        self._factor = cholesky(covariance, self._summed(self._own, np.zeros(len(offsets))))
-        changes = outputs - outputs[0]
-        self._weights = lapack.dpotrs(self._factor, changes, lower=True)[0]
-        self._energies = np.abs(np.einsum("ij,ij->j", changes, self._weights))
-        self.values: Vector = outputs[0] + LEVEL * self._weights.sum(axis=0)
-        self.slopes: Matrix = self._weights.T @ terms.pulled
+        self.variances = variances
+        self._kernel = kernel = Kernel(offsets.shape[1], variances, shape or Shape())
+        self._terms = terms = kernel.terms(offsets)
+        self._gram, covariance = kernel.covariance(terms, terms)
+        self._own = kernel.own(terms, 1.0 if errors is None else errors)
+        self._factor = cholesky(covariance, _total(self._own))
+        self._solve(outputs)
 
-    def only(self, output: int) -> Self:
-        """Return the regression of one of the outputs."""
-        one, kept = copy.copy(self), slice(output, output + 1)
-        one._weights, one._energies = self._weights[:, kept], self._energies[kept]
-        one.values, one.slopes = self.values[kept], self.slopes[kept]
-        return one
+    @property
+    def offsets(self) -> Matrix:
+        """A row for each query."""
+        return self._terms.offsets
+
+    def keep(self, output: int) -> None:
+        """Give up all outputs but one."""
+        self._solve(self._outputs[:, [output]])
+
+    def add(self, offset: Vector, outputs: Vector, error: float) -> bool:
+        """Take in one more query, in O(queries²). Return False if rounding prevents that.
+
+        L gains the row (lᵀ, √(κ − lᵀl)), for l = L⁻¹k(U, u) and the query's variance κ.
+        The variances can then no longer be revised.
+        """
+        new = self._kernel.terms(offset[None])
+        known, before = self._known(new)
+        left = before[0] + _total(self._kernel.own(new, error))[0] - known[:, 0] @ known[:, 0]
+        if left < -1e3 * JITTER * before[0]:
+            return False
+        factor = np.zeros((known.size + 1, known.size + 1), order="F")
+        factor[:-1, :-1], factor[-1, :-1] = self._factor, known[:, 0]
+        factor[-1, -1] = math.sqrt(max(left, 0.0) + 10 * JITTER * before[0])
+        self._factor, self._terms = factor, self._terms.joined(new)
+        self._solve(np.vstack([self._outputs, outputs]))
+        return True
 
     @property
     def evidence(self) -> Vector:
@@ -83,7 +97,7 @@ class Regression:
         count, weights = len(self.offsets), self._weights
         linear = LEVEL * weights.sum(axis=0) ** 2
         linear += np.einsum("ij,ij->i", self.slopes, weights.T @ self.offsets)
-        spare = max(count - 1 - np.vdot(self._precision, self._gram), 0.0)
+        spare = max(count - 1 - float(np.vdot(self._precision, self._gram)), 0.0)
         left = np.abs(self._energies - linear) + INERTIA * self._energies / count
         return np.sqrt(left / (spare + INERTIA))
 
@@ -92,18 +106,13 @@ class Regression:
         """The standard deviation of each output's noise at the centre."""
         return self.amplitudes * math.sqrt(self.variances.noise)
 
+    def derivatives(self, factors: Vector, offset: Vector) -> tuple[Vector, Matrix]:
+        """Return the gradient and the Hessian of a weighted sum of the outputs at an offset."""
+        return self._kernel.derivatives(self._terms, self._weights @ factors, offset)
+
     def hessian(self, factors: Vector) -> Matrix:
-        """Return the Hessian of a weighted sum of the outputs."""
-        terms, variances, shape = self._terms, self.variances, self.shape
-        weights = self._weights @ factors
-        metric = np.eye(self.offsets.shape[1]) if shape.metric is None else shape.metric
-        half = variances.dense * (terms.pulled.T * weights) @ terms.pulled
-        half += variances.sphere * (weights @ terms.lengths) * metric
-        half += variances.squares * np.diag(weights @ self.offsets**2)
-        if variances.pairs:
-            coupled = variances.pairs * shape.strengths * (weights @ terms.features["pairs"])
-            half[tuple(shape.pairs)] += coupled
-        return half + half.T
+        """Return the Hessian of a weighted sum of the outputs at the centre."""
+        return self.derivatives(factors, np.zeros(self.offsets.shape[1]))[1]
 
     def turns(self, offset: Vector) -> Matrix:
         """Return each output's Hessian times an offset, in a regression without a `shape`."""
@@ -114,62 +123,67 @@ class Regression:
 
     def means(self, offsets: Matrix) -> Matrix:
         """Return the outputs that are expected at some offsets, in a row for each."""
-        inner, parts = Terms(offsets, self.variances, self.shape).shared(self._terms)
-        return self.values + self._summed(parts, inner) @ self._weights
+        link = self._kernel.covariance(self._kernel.terms(offsets), self._terms)[1]
+        return self.values + (link - LEVEL) @ self._weights
 
     def bending(self, offsets: Matrix) -> Vector:
         """Return the prior variance of all that is not linear in a query at each offset."""
-        terms = Terms(offsets, self.variances, self.shape)
-        parts = {name: part.diagonal() for name, part in terms.shared(terms)[1].items()}
-        return self._summed(parts | terms.own(np.ones(len(offsets))), np.zeros(len(offsets)))
+        terms = self._kernel.terms(offsets)
+        return self._kernel.bending(terms) + _total(self._kernel.own(terms))
+
+    def doubts(self, offsets: Matrix) -> Vector:
+        """Return the variance of a query's error about the mean at each offset."""
+        terms = self._kernel.terms(offsets)
+        known, before = self._known(terms)
+        return np.maximum(before - np.sum(known**2, axis=0), 0) + _total(self._kernel.own(terms))
 
     def slope_covariance(self) -> Matrix:
         """Return the covariance of any output's slopes. Before any query it is the metric."""
         known = lapack.dtrtrs(self._factor, self._terms.pulled, lower=True)[0]
-        metric = self.shape.metric
-        return (np.eye(known.shape[1]) if metric is None else metric) - known.T @ known
+        return self._kernel.metric - known.T @ known
 
     def least_known(self, count: int = 1) -> tuple[Vector, Matrix]:
         """Return the largest variances that are left of a slope, and their directions as rows."""
         values, vectors = np.linalg.eigh(self.slope_covariance())
         return values[::-1][:count], vectors.T[::-1][:count]
 
-    def left_out(self) -> tuple[Matrix, Vector]:
-        """Return each query's errors when the others predict it, and their expected variance."""
-        precision = self._precision.diagonal()
-        return self._weights / precision[:, None], 1 / precision
-
     def revised(self) -> Variances:
-        """Return variances that explain the outputs better.
+        """Return variances that explain the outputs better, as multiples of a slope's."""
+        slopes, factors = self.factors()
+        new = np.array(self.variances) * factors / slopes
+        return Variances(*np.where(new > 0, new.clip(LEAST, MOST), 0.0))
 
-        Each changes by its part's share of the fit, over the share that it leads one to expect
-        (MacKay, 1992). For a part that adds Kⱼ to K, and weights w in units of the amplitude,
+    def factors(self, inertia: float = INERTIA) -> tuple[float, Vector]:
+        """Return the factors by which the slopes' variance and the `variances` should change.
+
+        Each is its part's share of the fit, over the share that it leads one to expect (MacKay,
+        1992). For a part that adds Kⱼ to K, and weights w in units of the amplitude,
 
             factor = mean over the outputs of wᵀKⱼw / trace(K⁻¹Kⱼ)
 
         which is 1 where the marginal likelihood is stationary in that variance.
         """
-        amplitudes = self.amplitudes
+        amplitudes, precision, columns = self.amplitudes, self._precision, self._kernel.columns
         if not (live := amplitudes > 0).any():
-            return self.variances
-        weights = self._weights[:, live] / amplitudes[live]
-        fitted = weights @ weights.T / weights.shape[1]
+            return 1.0, np.ones(len(self.variances))
+        weights = self._weights[:, live] / amplitudes[live] / math.sqrt(np.count_nonzero(live))
+        if weights.shape[1] > len(weights):  # Only WWᵀ counts.
+            weights = np.linalg.qr(weights.T, mode="r").T
 
-        def factor(variance: float, part: Matrix) -> float:
-            seen, expected = (
-                abs(np.vdot(matrix.diagonal() if part.ndim == 1 else matrix, part))
-                for matrix in (fitted, self._precision)
-            )
-            ratio = (variance * seen + INERTIA) / (variance * expected + INERTIA)
-            return min(max(ratio, 1 / NIMBLE), NIMBLE)
+        def factor(name: str) -> float:
+            if name in self._own:
+                own = self._own[name]
+                seen, expected = own @ np.sum(weights**2, axis=1), own @ precision.diagonal()
+            elif name in columns:
+                part = self._terms.features[:, columns[name]]
+                seen, expected = np.sum((part.T @ weights) ** 2), np.vdot(part, precision @ part)
+            else:
+                part = self.variances.dense * self._gram**2 if name == "dense" else self._gram
+                seen, expected = np.vdot(weights, part @ weights), np.vdot(precision, part)
+            return min(max((abs(seen) + inertia) / (abs(expected) + inertia), 1 / NIMBLE), NIMBLE)
 
-        parts, slopes, new = self._shared | self._own, factor(1.0, self._gram), []
-        for name, variance in self.variances._asdict().items():
-            if variance:
-                variance *= factor(variance, parts[name]) / slopes
-                variance = min(max(variance, getattr(LEAST, name)), getattr(MOST, name))
-            new.append(variance)
-        return Variances(*new)
+        parts = self.variances._asdict().items()
+        return factor("slopes"), np.array([factor(name) if used else 1.0 for name, used in parts])
 
     @cached_property
     def _precision(self) -> Matrix:
@@ -178,12 +192,18 @@ class Regression:
         np.fill_diagonal(precision, lower.diagonal())
         return precision
 
-    def _summed(self, parts: dict[str, Matrix], total: Matrix) -> Matrix:
-        """Add some parts, each times its variance, to `total`."""
-        for name, part in parts.items():
-            if variance := getattr(self.variances, name):
-                total += variance * part
-        return total
+    def _solve(self, outputs: Matrix) -> None:
+        self._outputs, changes = outputs, outputs - outputs[0]
+        self._weights = lapack.dpotrs(self._factor, changes, lower=True)[0]
+        self._energies = np.abs(np.einsum("ij,ij->j", changes, self._weights))
+        self.values: Vector = outputs[0] + LEVEL * self._weights.sum(axis=0)
+        self.slopes: Matrix = self._weights.T @ self._terms.pulled
+
+    def _known(self, terms: Terms) -> tuple[Matrix, Vector]:
+        """Return L⁻¹k(U, u), in a column for each offset u, and k(u, u)."""
+        link = self._kernel.covariance(self._terms, terms)[1]
+        before = LEVEL + terms.lengths + self._kernel.bending(terms)
+        return lapack.dtrtrs(self._factor, link, lower=True)[0], before
 
 
 def cholesky(covariance: Matrix, own: Vector) -> Matrix:
@@ -191,8 +211,12 @@ def cholesky(covariance: Matrix, own: Vector) -> Matrix:
     diagonal, jitter = covariance.diagonal() + own, JITTER
     while jitter < 1:
         np.fill_diagonal(covariance, diagonal * (1 + jitter))
-        factor, failed = lapack.dpotrf(covariance, lower=True)
+        factor, failed = lapack.dpotrf(covariance.T, lower=True)
         if not failed:
             return factor
         jitter *= 100
     raise FloatingPointError("The regression's covariance is not finite.")
+
+
+def _total(parts: dict[str, Vector]) -> Vector:
+    return np.sum(list(parts.values()), axis=0)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.methods.auto.model.regression import Model
+from zoro.methods.auto.model.model import Model
 from zoro.methods.auto.state import State
 
 TELLING = 4.0  # A sample is worth its query when it is this uncertain, in variances of the noise.
@@ -19,12 +19,13 @@ class Geometry:
 
     def __init__(self, state: State, model: Model, indices: Indices, free: Mask) -> None:
         self._state, self._model, self._free = state, model, free
+        self.count = int(np.count_nonzero(free))
         self._limits = state.space.lower[indices], state.space.upper[indices]
 
     def least_known(self, distance: float, count: int, downhill: bool) -> tuple[Matrix, Vector]:
         """Return the points at this distance that tell most, and their linear terms' variances."""
         model, rng, free = self._model, self._state.rng, self._free
-        covariance, size = model.gradient_covariance(), int(np.count_nonzero(free))
+        covariance, size = model.gradient_covariance(), self.count
         offsets = np.zeros((count, free.size))
         if size:
             block, top = np.ix_(free, free), [max(size - count, 0), size - 1]
@@ -59,7 +60,7 @@ class Geometry:
 
         A value's own error is all that is not linear in f. Both are taken `stretch` times as far.
         """
-        bending = self._model.bending((points - self._model.centre) * stretch)
+        bending = self._model.fit.bending((points - self._model.centre) * stretch)
         return variances * stretch**2 > UNKNOWN * bending
 
     def hide_no_gain(self, points: Matrix, variances: Vector) -> bool:
@@ -72,7 +73,7 @@ class Geometry:
         offsets, short = points - model.centre, np.ones(len(points), bool)
         farthest = max(float(np.linalg.norm(state.travels)), 1.0)
         for _ in range(DOUBLINGS):
-            short &= model.variance(points) < TELLING * state.sigma**2
+            short &= model.fit.variance(points) < TELLING * state.sigma**2
             short &= np.linalg.norm(offsets / model.metric.unit, axis=1) < farthest
             if not short.any():
                 break

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.methods.auto.model.regression import Model
+from zoro.methods.auto.model.model import Model
 from zoro.methods.auto.state import State
 from zoro.methods.regression import subproblem
 from zoro.proximal import Proximal
@@ -48,7 +48,7 @@ def propose(
             part = terms if free.all() else terms.restrict(np.flatnonzero(free))
             point[free], length = _separable(model, part, free, radius)
         penalty = state.penalty + terms.value(point) - terms.value(x)
-    gain = state.penalty - penalty - local.change(point - x)
+    gain = state.penalty - penalty - float(local.change(point - x))
     return Step(point, whole, free, length, penalty, gain)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from zoro.arrays import Vector
 
 POOR, GOOD = 0.1, 0.7  # The usual limits on the ratio of the gain to the predicted gain.
+EXACT = 0.1  # A ratio this near to 1 shows that the model would hold much further.
 REFINE = 0.3  # The factor by which the resolution falls.
 SPREAD = 100.0  # The most resolutions in a radius.
 STRAIGHT = 100.0  # Units: the longest Newton step that a first curvature may suggest on its axis.
@@ -50,7 +51,8 @@ class Radii:
         A poor step does, and so does a middling one that is shorter than half the resolution.
         """
         if ratio > POOR:
-            self.radius = max(self.radius / 2, 2 * length if ratio > GOOD else length)
+            growth = 4 if abs(ratio - 1) < EXACT else 2 if ratio > GOOD else 1
+            self.radius = max(self.radius / 2, growth * length)
         else:
             self.radius = length / 2
         if self.radius < 1.5 * self.resolution:

@@ -1,6 +1,7 @@
 """Descend on up to a few hundred variables: a trust region on a model that uses every query."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from zoro.methods.auto.descent.proposal import Step, propose
 from zoro.methods.auto.descent.radii import Radii
 from zoro.methods.auto.descent.solver import places
 from zoro.methods.auto.discovery.curvature import Axes
+from zoro.methods.auto.discovery.group_test import SEEN
 from zoro.methods.auto.discovery.slopes import Slopes
-from zoro.methods.auto.model.regression import Model
+from zoro.methods.auto.model.model import Model
 from zoro.methods.auto.state import State
+from zoro.methods.auto.wide import WideProbes
 from zoro.methods.base import Asking
 from zoro.methods.regression import subproblem
 from zoro.sensing.probes import Probes
@@ -22,7 +25,8 @@ WILD = 1e4  # A rise of this many times all that was expected would swamp the fi
 STEEP = 150.0  # A step that promises this many times the first curvature's effect cannot fail,
 LOUD = 1e4  # unless that is within this many standard deviations of the noise.
 FAINT = 4.0  # Standard deviations. A step that gains less cannot be judged by its value.
-OUTGROWN = 100.0  # Steps of this many units for each variable show that the units are too small.
+FIRST_RESOLUTION = 0.2  # Of the length of the wide probes.
+UNSURE = 2.0  # Standard deviations of a slope within which it may free a pinned variable.
 FAILURES = 3  # Rounds in a row without a usable value, after which the resolution falls.
 PER_SAMPLE = 100  # Free variables for each further sample in a round,
 PER_NOISY_SAMPLE = 8  # and the same where noise hides the gain.
@@ -43,6 +47,7 @@ class TrustRegion:
         self.kinked = False
         """Whether steps fail that could not on a smooth f. The model is then of little use."""
         self._bend = 0.0  # The typical curvature when the variables came, in their units.
+        self._effect = math.inf  # That of a typical wide probe.
         self._failures = 0  # Rounds in a row without a usable value.
 
     @property
@@ -57,11 +62,16 @@ class TrustRegion:
     def unit(self) -> Vector:
         return self._model.metric.unit
 
+    @property
+    def blind(self) -> bool:
+        """Whether noise has hidden the effect of most wide probes. Sensing then does better."""
+        return self._state.inferring and self._effect < SEEN * self._state.sigma
+
     def admit(self, axes: Axes) -> None:
         state, model, slopes, first = self._state, self._model, axes.slopes, self.indices.size
         self._cover(np.append(self.indices, slopes.indices))
         self.free = np.append(self.free, np.ones(len(slopes), bool))
-        model.widen(state.x[slopes.indices], axes.unit, slopes.gradient, axes.curvature)
+        model.widen(state.x[slopes.indices], axes.unit, slopes.gradient, axes.curvature, known=True)
         if first == 0:
             self._add(model.centre[None], np.array([state.value]))
         seen = np.flatnonzero(~np.isnan(axes.changes))
@@ -70,6 +80,20 @@ class TrustRegion:
         self._bend = max(self._bend, float(np.mean(pulls + bends)))
         self._radii.open(pulls, bends, convex=bool((axes.curvature > 0).all()))
         self.inform(slopes)
+
+    def begin(self, probes: WideProbes) -> None:
+        """Take on the first variables, of which only some wide probes are known."""
+        self._cover(probes.indices)
+        self.free = np.ones(probes.indices.size, bool)
+        effects = np.abs(probes.slopes) * probes.unit
+        self._bend, self._effect = float(np.mean(effects)), float(np.median(effects))
+        bends = self._bend / probes.unit**2
+        self._model.widen(
+            self._state.x[self.indices], probes.unit, probes.slopes, bends, known=False
+        )
+        self._add(probes.points, probes.values)
+        self._radii = Radii(1.0, FIRST_RESOLUTION)
+        self.resume()
 
     def inform(self, slopes: Slopes) -> None:
         """Take in measured slopes, as values a short way along each axis."""
@@ -88,7 +112,7 @@ class TrustRegion:
 
     def borrow(self, points: Matrix, values: Vector, errors: Vector) -> None:
         """Take in evaluations from elsewhere, in place of those that were borrowed before."""
-        self._model.borrow(points, values, np.hypot(errors, self._state.errors(values)))
+        self._model.borrow(points, values, self._with_noise(errors, values))
         self._plan()
 
     def follow(self) -> None:
@@ -105,6 +129,9 @@ class TrustRegion:
 
     def advance(self) -> Asking[Slopes]:
         """Query a step, samples that sharpen the gradient, or with several workers both."""
+        gain, radius = self._step.gain, self._radii.radius
+        if (yield from self._denoiser.listen(self.indices, gain, radius)):
+            self._plan()
         step, workers = self._step, self._state.task.batch_size
         worthwhile = step.gain > self._state.tolerance
         samples = np.empty((0, self.indices.size))
@@ -157,7 +184,7 @@ class TrustRegion:
     def _usable(self, points: Matrix, values: Vector) -> Mask:
         """Return where f neither failed nor rose far beyond the prediction and the gain so far."""
         state, model = self._state, self._model
-        expected = np.abs(model.local.at(points - model.centre) - state.value) + state.sigma
+        expected = np.abs(model.local.change(points - model.centre)) + state.sigma
         expected += abs(state.gain_since(0)) + state.variation / WILD
         return values - state.value < WILD * expected
 
@@ -168,10 +195,6 @@ class TrustRegion:
             step = steps[best]
             ratio = (gains[best] + slack) / (step.gain + slack)
             self._doubtful = self._radii.adjust(step.length, ratio) or self._is_faint(step)
-        if self._radii.radius > OUTGROWN * math.sqrt(self.indices.size):
-            self._model.enlarge(OUTGROWN)
-            self._radii = Radii(self._radii.radius / OUTGROWN, self._radii.resolution / OUTGROWN)
-            self._bend *= OUTGROWN
         self._failures = self._failures + 1 if failed else 0
         if failed and self._failures % FAILURES == 0:
             self._radii.refine(self._radii.resolution)
@@ -179,13 +202,13 @@ class TrustRegion:
     def _needed_samples(self) -> Matrix:
         """Return samples if the gradient is in doubt. If not, refine the resolution or settle."""
         radii, step, geometry = self._radii, self._step, self._geometry()
-        count, idle = int(np.count_nonzero(self.free)), step.gain <= self._state.tolerance
+        count, idle = geometry.count, step.gain <= self._state.tolerance
         samples, variances = geometry.least_known(
             radii.reach, 1 + count // PER_SAMPLE, downhill=not self._failures
         )
         blurred = geometry.are_blurred(samples)
         if count and self._state.noise.real and (blurred or self._is_faint(step)):
-            self.settled = self._denoiser.at_the_floor(count)
+            self.settled = self.blind or self._denoiser.at_the_floor(count)
             wanted = 1 + count // PER_NOISY_SAMPLE
             return geometry.widened(geometry.least_known(radii.reach, wanted, downhill=False)[0])
         if blurred or geometry.is_lost_in_rounding(radii.reach):
@@ -195,7 +218,7 @@ class TrustRegion:
         elif idle and geometry.hide_no_gain(samples, variances):
             self.settled = True
         elif idle or radii.too_coarse_for(step.length):
-            self.kinked = self._cannot_fail(step) and not self._failures
+            self.kinked = self._cannot_fail(step) and not (self._failures or self._state.inferring)
             radii.refine(step.length)
         return samples[:0]
 
@@ -225,7 +248,12 @@ class TrustRegion:
     def _shed(self) -> Slopes:
         """Give up the pinned variables that no point has moved, once they exceed an eighth."""
         idle = ~self.free & self._model.unvaried()
-        if self._terms is None or idle.all() or 8 * np.count_nonzero(idle) <= idle.size:
+        if (
+            self._terms is None
+            or self._state.inferring
+            or idle.all()
+            or 8 * np.count_nonzero(idle) <= idle.size
+        ):
             return Slopes.none()
         shed = Slopes.at(self.indices, self.gradient, np.zeros(idle.size))[idle]
         self._model.narrow(~idle)
@@ -240,19 +268,38 @@ class TrustRegion:
 
     def _refit(self) -> None:
         state, count = self._state, int(np.count_nonzero(self.free))
-        self._model.update(self._radii.radius, state.sigma, count, state.noise.real)
+        self._model.update(self._radii.radius, self._denoiser.limits, count, state.noise.real)
+        if state.inferring and state.noise.real:
+            state.noise = replace(state.noise, sigma=self._model.sigma)
 
     def _propose(self, radius: float) -> Step:
         return propose(self._state, self._model, self.indices, self._terms, radius)
 
     def _geometry(self) -> Geometry:
-        return Geometry(self._state, self._model, self.indices, self.free)
+        return Geometry(self._state, self._model, self.indices, self._sampled())
+
+    def _sampled(self) -> Mask:
+        """Return the free variables, and while nothing measures the others, those in doubt."""
+        model = self._model
+        if self._terms is None or self.free.all() or not self._state.inferring:
+            return self.free
+        errors = UNSURE * np.sqrt(np.abs(model.gradient_covariance().diagonal()))
+        held = [
+            subproblem.pinned(self._terms, model.centre, slopes, 1 / self.curvature, self.unit)
+            for slopes in (self.gradient - errors, self.gradient + errors)
+        ]
+        return self.free | ~(held[0] & held[1])
 
     def _cover(self, indices: Indices) -> None:
         self.indices, self._terms = indices, subproblem.restricted(self._state.space, indices)
 
     def _add(self, points: Matrix, values: Vector, errors: Vector | float = 0.0) -> None:
-        self._model.add(points, values, np.hypot(errors, self._state.errors(values)))
+        self._model.add(points, values, self._with_noise(errors, values))
+
+    def _with_noise(self, errors: Vector | float, values: Vector) -> Vector:
+        """Return the errors of some values, with their noise if that has been measured."""
+        state = self._state
+        return np.hypot(errors, np.zeros(values.size) if state.inferring else state.errors(values))
 
     def _on_axes(self, where: Indices, steps: Vector) -> Matrix:
         points = np.tile(self._model.centre, (where.size, 1))

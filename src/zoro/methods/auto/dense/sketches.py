@@ -11,11 +11,11 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.auto.calibration import NoiseTracker
-from zoro.methods.auto.descent.evolution import Evolution
-from zoro.methods.auto.descent.orthogonal import OrthogonalRows
-from zoro.methods.auto.descent.subspace import Subspace
+from zoro.methods.auto.dense.evolution import Evolution
+from zoro.methods.auto.dense.orthogonal import OrthogonalRows
+from zoro.methods.auto.dense.structure import Spread
+from zoro.methods.auto.dense.subspace import Subspace
 from zoro.methods.auto.discovery.group_test import GroupTest
-from zoro.methods.auto.discovery.structure import Spread
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.sensing.probes import Probes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zoro.arrays import Vector
-from zoro.methods.auto.descent.subspace import Subspace
+from zoro.methods.auto.dense.subspace import Subspace
 from zoro.methods.auto.discovery.differences import dense_gradient
 from zoro.methods.auto.discovery.group_test import GroupTest
 from zoro.methods.auto.discovery.slopes import Slopes

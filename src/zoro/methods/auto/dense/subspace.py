@@ -54,9 +54,12 @@ class Subspace:
         self._solver, self._unit = TrustRegion(self._inner), 0.0
 
     def beyond(self, direction: Vector) -> Vector:
-        """Return the part of a direction that is orthogonal to the span, in units of the scale."""
+        """Return the part of a direction that is orthogonal to the span, in units of the scale.
+
+        That is all of it if the span is about to be given up.
+        """
         if self._is_spent():
-            self.clear()
+            return direction
         scale = self._state.space.scale
         spanned = (self._directions / scale).T
         return direction - scale * (

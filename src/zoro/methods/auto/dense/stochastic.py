@@ -11,7 +11,7 @@ import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.auto.calibration import NoiseTracker
-from zoro.methods.auto.descent.orthogonal import OrthogonalRows
+from zoro.methods.auto.dense.orthogonal import OrthogonalRows
 from zoro.methods.auto.discovery.group_test import WIDEST, GroupTest
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking

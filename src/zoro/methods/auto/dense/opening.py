@@ -4,12 +4,12 @@ import numpy as np
 
 from zoro.methods.auto.active_set import MOST_MODELLED
 from zoro.methods.auto.calibration import NoiseTracker
-from zoro.methods.auto.descent.gradients import descend_on_gradients
-from zoro.methods.auto.descent.sketches import SketchDescent
-from zoro.methods.auto.descent.stochastic import StochasticDescent
+from zoro.methods.auto.dense.gradients import descend_on_gradients
+from zoro.methods.auto.dense.sketches import SketchDescent
+from zoro.methods.auto.dense.stochastic import StochasticDescent
+from zoro.methods.auto.dense.structure import Spread, find_spread, is_coupled
 from zoro.methods.auto.discovery.group_test import SEEN, GroupTest
 from zoro.methods.auto.discovery.slopes import Slopes
-from zoro.methods.auto.discovery.structure import Spread, find_spread, is_coupled
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 
