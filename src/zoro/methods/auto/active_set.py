@@ -12,7 +12,7 @@ from zoro.methods.auto.discovery.curvature import AxisProbes
 from zoro.methods.auto.discovery.differences import differences
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.state import State
-from zoro.methods.auto.wide import probe_widely
+from zoro.methods.auto.wide import is_plateau, probe_widely
 from zoro.methods.base import Asking
 from zoro.methods.regression import subproblem
 from zoro.sensing.probes import at_points
@@ -68,7 +68,7 @@ class ActiveSet:
         """Activate the variables on which a wide probe has an effect. Return whether any are."""
         state = self._state
         probes = yield from probe_widely(state, self.archive.searched())
-        if not probes.indices.size:
+        if not probes.indices.size or (yield from is_plateau(state, probes.indices)):
             return False
         state.active = probes.indices
         state.variation = float(np.linalg.norm(probes.slopes * state.space.scale[probes.indices]))

@@ -84,6 +84,16 @@ def probe_widely(state: State, chosen: Indices | None) -> Asking[WideProbes]:
     return WideProbes(np.flatnonzero(live), unit, slopes, points[kept][:, live], values[kept])
 
 
+def is_plateau(state: State, live: Indices) -> Asking[bool]:
+    """Return whether most probes had no effect, although a longer step in their variables has."""
+    idle = np.setdiff1d(np.arange(state.x.size), live)
+    if idle.size <= live.size:
+        return False
+    ends = state.toward_room(idle, STEP * state.reach[idle])
+    (value,) = yield from state.ask(at_points([state.with_values(idle, ends)]))
+    return bool(abs(value - state.value) > 0)
+
+
 class _Probing:
     """The probes so far. `effects` has the change in f for a step forward in each variable."""
 

@@ -29,7 +29,7 @@ def descend_if_dense(state: State, test: GroupTest, calibration: NoiseTracker) -
     if state.noise.random and test.gain < LOUD * state.sigma:
         yield from StochasticDescent(state, test).run(calibration)
         return Slopes.none()
-    if not np.array_equal(state.x, state.space.x0):  # The quick gains have been had before.
+    if not np.array_equal(state.task.x0, state.space.x0):  # The quick gains have been had before.
         return Slopes.none()
     coupled = False
     if state.x.size > SKETCHED:
