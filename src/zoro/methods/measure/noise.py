@@ -199,9 +199,10 @@ def _roughness(line: RandomLine, first: LineFit) -> Asking[Noise]:
 def _levels_off(fine: LineFit, coarse: LineFit) -> bool:
     """Return whether a far shorter line zigzags or leaves the same misfit, under a smaller trend.
 
-    Without a trend on either line, both may be far too long for f's shape.
+    Without a trend on either line, both may be far too long for f's shape. Values that
+    bend one way only are shape too, as at the rounded tip of a cone.
     """
-    noisy = fine.turns > 1 or coarse.misfit / SAME**3 < fine.misfit
+    noisy = fine.turns > 1 or (fine.inflections > 0 and coarse.misfit / SAME**3 < fine.misfit)
     return noisy and fine.span < coarse.span / SAME**3
 
 
