@@ -62,3 +62,10 @@ def test_an_exact_objective_is_known_in_a_few_queries(fun, queries):
 
 def test_a_wild_repeat_sways_neither_the_mean_nor_the_deviation():
     assert robust_mean(np.array([1.0, 3, 1, 3, 2, -900])) == pytest.approx((2, 1))
+
+
+def test_the_rounded_tip_of_a_narrow_cone_is_not_noise():
+    def cone(x):
+        return 1e5 + np.sum(np.logaddexp(x / 3e-7 - 1, 1 - x / 3e-7))
+
+    assert max(noise.sigma for noise in readings(cone, np.zeros(6))) < 1e-6
