@@ -20,7 +20,7 @@ HOPELESS = 0.75  # A share of failed queries that is clearly above the half that
 TELLING = 20  # once there are this many.
 
 
-class Step(NamedTuple):
+class Milestone(NamedTuple):
     """f + r at an iterate, and in a fit its whole x."""
 
     fun: float
@@ -60,7 +60,7 @@ class Limits:
         """Return whether a point is feasible and good enough."""
         return self._target is not None and point.feasible and point.fun <= self._target
 
-    def met_by_iterate(self, record: Record, recent: Sequence[Step]) -> Stop | None:
+    def met_by_iterate(self, record: Record, recent: Sequence[Milestone]) -> Stop | None:
         """Return why no further iterate is needed, given the `recent` ones."""
         if self.on_target(record.recommended):
             return Stop(Status.TARGET)
@@ -70,7 +70,7 @@ class Limits:
             return Stop(Status.MAX_EVALS, "Used up the iterations. Raise maxiter to go on.")
         return None
 
-    def _tolerance_met(self, record: Record, recent: Sequence[Step]) -> str | None:
+    def _tolerance_met(self, record: Record, recent: Sequence[Milestone]) -> str | None:
         """Return which of SciPy's tolerances is met. No change at all may be failed queries."""
         judged = self._gtol is not None and record.nit > 0
         if judged and 0 < record.fit_fields(record.details())["optimality"] < self._gtol:

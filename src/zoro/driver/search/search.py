@@ -11,7 +11,7 @@ import numpy as np
 from zoro.arrays import MEMORY_CAP, Vector
 from zoro.driver.record.candidate import Candidate
 from zoro.driver.record.journal import Handover, Segment
-from zoro.driver.record.limits import RECENT, Step
+from zoro.driver.record.limits import RECENT, Milestone
 from zoro.driver.record.record import Record
 from zoro.driver.search.conduct import conduct
 from zoro.driver.search.outage import Reply
@@ -49,7 +49,7 @@ class Search:
         self.ids = range(first, first)
         self.late: dict[int, Vector] = {}
         self.reports: deque[tuple[int, Iterate]] = deque()
-        self.recent: deque[Step] = deque(maxlen=RECENT + 1)
+        self.recent: deque[Milestone] = deque(maxlen=RECENT + 1)
         self.ending: Stop | None = None
         self.paused = False
         self._known = record.entered.get(segment.number, 0)
@@ -158,7 +158,7 @@ class Search:
 
     def _note(self, iterate: Iterate, fun: float) -> None:
         self.recent.append(
-            Step(fun, self.problem.space.embed(iterate.x) if self.problem.residuals else None)
+            Milestone(fun, self.problem.space.embed(iterate.x) if self.problem.residuals else None)
         )
         if iterate.details is not None:
             self._record.details = functools.partial(self.problem.present, iterate)
