@@ -19,7 +19,7 @@ PIVOT = 1e-3  # Cholesky pivots further apart than this would cost over six digi
 
 
 @dataclass(frozen=True)
-class SparseFit:
+class Decoded:
     """A sparse linear model of some measurements."""
 
     support: Indices
@@ -53,19 +53,19 @@ class Measurements:
         columns = self.design.columns(indices, self._usable.size)
         return self._centred(columns if self._usable.all() else columns[self._usable])
 
-    def fit(self, support: Indices) -> SparseFit:
+    def fit(self, support: Indices) -> Decoded:
         """Return the least-squares fit on some columns."""
         columns = self.columns(support)
         return self.model(support, columns, least_squares(columns, self.values))
 
-    def model(self, support: Indices, columns: Matrix, coefficients: Vector) -> SparseFit:
+    def model(self, support: Indices, columns: Matrix, coefficients: Vector) -> Decoded:
         """Return the fit that has these coefficients."""
         residual = np.zeros(self._usable.size)
         residual[self._usable] = self.values - columns @ coefficients
         misfit = _root_mean_square(residual, self.freedom - support.size)
-        return SparseFit(support, coefficients, residual, misfit, self.spread)
+        return Decoded(support, coefficients, residual, misfit, self.spread)
 
-    def candidates(self, fit: SparseFit, count: int) -> Indices:
+    def candidates(self, fit: Decoded, count: int) -> Indices:
         """Return a fit's support, with the `count` columns that best match its residual."""
         return np.union1d(fit.support, largest(self.design.correlate(fit.residual), count))
 
@@ -75,7 +75,7 @@ class Measurements:
         return array
 
 
-def decode(measurements: Measurements, sparsity: int, start: Indices | None = None) -> SparseFit:
+def decode(measurements: Measurements, sparsity: int, start: Indices | None = None) -> Decoded:
     """Minimize |Z v + c - y| over v with at most `sparsity` nonzero entries, by CoSaMP.
 
     `start` is a guess at the support, of at most that size. Each pruned support is fitted again,

@@ -20,7 +20,7 @@ from zoro.methods.paper.loop.measurements import (
 from zoro.methods.paper.loop.stencil import Stencil
 from zoro.methods.paper.zoro import ZORO
 from zoro.methods.settings import Fraction, settings
-from zoro.sensing.cosamp import SparseFit, decode
+from zoro.sensing.cosamp import Decoded, decode
 
 FIRST_TOLERANCE = 0.1  # A gradient this close gains nearly as much as the true one.
 TIGHTEN = 0.1  # After a stall: the entries that were fitted may all be pinned by a bound.
@@ -92,7 +92,7 @@ class AdaptiveGradients(Estimator):
             return None
         return max(count, self._given.samples or 0)
 
-    def _gradient(self, fit: SparseFit, stencil: Stencil) -> Gradient:
+    def _gradient(self, fit: Decoded, stencil: Stencil) -> Gradient:
         return Gradient(fit.vector(self._size) / stencil.radius, fit.misfit)
 
     def _dense(self, stencil: Stencil) -> Asking[Gradient | None]:

@@ -11,7 +11,7 @@ from zoro.methods.paper.loop.estimator import Estimator, Gradient
 from zoro.methods.paper.loop.stencil import Stencil
 from zoro.methods.paper.zoro import ZORO, SparseGradients
 from zoro.methods.settings import Positive, settings
-from zoro.sensing.cosamp import Measurements, SparseFit
+from zoro.sensing.cosamp import Decoded, Measurements
 
 THRESHOLD = 0.01  # Of the measurements' spread. A fixed penalty would erase a shrinking gradient.
 MAX_ROUNDS = 20  # Of the working set. It usually settles in three.
@@ -46,7 +46,7 @@ class LassoGradients(SparseGradients):
 
     _given: LASSO
 
-    def _decode(self, measurements: Measurements, stencil: Stencil) -> SparseFit:
+    def _decode(self, measurements: Measurements, stencil: Stencil) -> Decoded:
         fit = measurements.fit(np.empty(0, np.intp))
         if not measurements.spread:
             return fit

@@ -18,7 +18,7 @@ from zoro.methods.paper.loop.measurements import (
 from zoro.methods.paper.loop.proximal_gradient import Descent
 from zoro.methods.paper.loop.stencil import Stencil
 from zoro.methods.settings import Count, settings
-from zoro.sensing.cosamp import Measurements, SparseFit, decode, largest
+from zoro.sensing.cosamp import Decoded, Measurements, decode, largest
 
 GOOD_FIT = 0.1  # A fit that leaves more doubles a sparsity that was left out.
 
@@ -81,7 +81,7 @@ class SparseGradients(Estimator):
         if not self._only_noise_left:
             self._raise_sparsity()
 
-    def _decode(self, measurements: Measurements, stencil: Stencil) -> SparseFit:
+    def _decode(self, measurements: Measurements, stencil: Stencil) -> Decoded:
         return decode(measurements, self._sparsity, self._support)
 
     def _thin(self, slopes: Vector, stencil: Stencil) -> Gradient:

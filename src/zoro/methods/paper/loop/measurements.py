@@ -9,7 +9,7 @@ from zoro.arrays import MEMORY_CAP
 from zoro.methods.base import Asking
 from zoro.methods.paper.loop.stencil import Stencil
 from zoro.methods.settings import one_of
-from zoro.sensing.cosamp import Measurements, SparseFit
+from zoro.sensing.cosamp import Decoded, Measurements
 from zoro.sensing.designs import IndependentRows, SignDesign
 from zoro.sensing.shifted import ShiftedRows
 
@@ -35,7 +35,7 @@ def affordable(sparsity: int, size: int) -> bool:
     return count < size and 8 * count * 3 * sparsity <= MEMORY_CAP
 
 
-def explains(fit: SparseFit, tolerance: float, stencil: Stencil) -> bool:
+def explains(fit: Decoded, tolerance: float, stencil: Stencil) -> bool:
     """Return whether a fit leaves at most `tolerance` of the measurements, or only their noise."""
     return fit.misfit <= max(tolerance * fit.spread, NOISE_MISFIT * stencil.noise)
 
