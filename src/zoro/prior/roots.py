@@ -103,17 +103,22 @@ class Root:
         self.likeness = sparse.csr_array((size, size) if likeness is None else likeness)
         self._ends = np.cumsum([0] + [part.rank for part in parts])
         self.rank = int(self._ends[-1])
+        self._in_order = len(parts) == 1 and np.array_equal(parts[0].indices, np.arange(size))
         self.correlated = not all(isinstance(part, Independent) for part in parts)
 
     def colour(self, white: Matrix) -> Matrix:
-        """Return Lz."""
+        """Return Lz. It may be `white` itself."""
+        if self._in_order:
+            return self._parts[0].colour(white)
         values = np.zeros((len(white), self.size))
         for part, start, end in zip(self._parts, self._ends, self._ends[1:], strict=False):
             values[:, part.indices] = part.colour(white[:, start:end])
         return values
 
     def project(self, slopes: Matrix) -> Matrix:
-        """Return Lᵀg: the slopes along the white coordinates."""
+        """Return Lᵀg: the slopes along the white coordinates. It may be `slopes` itself."""
+        if self._in_order:
+            return self._parts[0].project(slopes)
         white = np.empty((len(slopes), self.rank))
         for part, start, end in zip(self._parts, self._ends, self._ends[1:], strict=False):
             white[:, start:end] = part.project(slopes.take(part.indices, axis=1))
@@ -128,5 +133,6 @@ def in_chunks(count: int, width: int) -> list[slice]:
 
 def _blockwise(rows: Matrix, factors: Matrix) -> Matrix:
     blocks, size, rank = factors.shape
-    products = rows.reshape(len(rows), blocks, size).transpose(1, 0, 2) @ factors
-    return products.transpose(1, 0, 2).reshape(len(rows), blocks * rank)
+    split, products = rows.reshape(len(rows), blocks, size), np.empty((len(rows), blocks, rank))
+    np.matmul(split.transpose(1, 0, 2), factors, out=products.transpose(1, 0, 2))
+    return products.reshape(len(rows), blocks * rank)

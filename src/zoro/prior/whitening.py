@@ -6,6 +6,8 @@
 off. So every draw is inside, none is heaped at a bound, and the prior stays Gaussian in u.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtr, ndtri
@@ -54,15 +56,22 @@ class Whitening:
         latent = self._root.colour(white)
         return latent if self.space.free is None else latent[:, self._free]
 
-    def project(self, slopes: Matrix, factors: Vector | float = 1.0) -> Matrix:
-        """Return Lᵀg for slopes g along the latent coordinates, times `factors`."""
-        white = np.empty((len(slopes), self.rank))
-        for rows in in_chunks(len(slopes), self._root.size):
-            whole = part = slopes[rows] * factors
-            if self.space.free is not None:
-                whole = np.zeros((len(part), self._root.size))
-                whole[:, self._free] = part
-            white[rows] = self._root.project(whole)
+    def project(self, slopes: Matrix) -> Matrix:
+        """Return Lᵀg for slopes g along the latent coordinates."""
+        if self.space.free is None:
+            return self._root.project(slopes)
+        whole = np.zeros((len(slopes), self._root.size))
+        whole[:, self._free] = slopes
+        return self._root.project(whole)
+
+    def project_all(self, groups: Sequence[Matrix], factors: Vector | None) -> Matrix:
+        """Return `project` of several groups of rows times `factors`, with no large temporary."""
+        white, start = np.empty((sum(map(len, groups)), self.rank)), 0
+        for group in groups:
+            for rows in in_chunks(len(group), self._root.size):
+                slopes = group[rows] if factors is None else group[rows] * factors
+                white[start : start + len(slopes)] = self.project(slopes)
+                start += len(slopes)
         return white
 
     def correlate(self, rows: Matrix) -> Matrix:
@@ -82,10 +91,10 @@ class Whitening:
         standard[..., self._cut] = np.where(cut < 0, 1, -1) * ndtri(np.where(cut < 0, below, above))
         return standard
 
-    def mean_slope(self, latent: Matrix, standard: Matrix) -> Vector | float:
-        """Return the derivative of `squeeze`, averaged over some points and their images."""
+    def mean_slope(self, latent: Matrix, standard: Matrix) -> Vector | None:
+        """Return the derivative of `squeeze`, averaged over points. None is 1 throughout."""
         if not self.bounded:
-            return 1.0
+            return None
         slope = np.ones(self.size)
         exponent = standard[:, self._cut] ** 2 - latent[:, self._cut] ** 2
         slope[self._cut] = self._mass * np.exp(exponent.clip(max=REMOTE) / 2).mean(axis=0)

@@ -10,10 +10,12 @@ from zoro.methods.posterior.errors import ModelError, model_error
 from zoro.methods.posterior.gaussian import Causes, Gaussian, Linearization
 from zoro.methods.posterior.regression import Emulator, KernelShape
 from zoro.methods.posterior.runs import Runs
+from zoro.methods.posterior.sensing import starting_slopes
 from zoro.prior.whitening import Whitening
 
 MAX_RUNS = 2500  # The latest that a fit takes. Its cost is their cube.
 PASSES = 3  # Of drawing a line over the cloud, and moving the cloud to its posterior.
+LARGE = 4_000_000  # Runs times parameters, beyond which each fit has time for one pass alone.
 DAMPING = 0.7
 STRAIGHT = 0.1  # Bends below this share of the model's error need no further pass.
 MAX_CHAIN_RANK = 30  # With more parameters, a few hundred runs show too little of the curvature.
@@ -62,7 +64,8 @@ def estimate(
     """Fit the runs, and return the posterior, the regression, and where to start next time."""
     used, observed = runs.good[-MAX_RUNS:], runs.observed
     points, outputs = [trial.point for trial in used], [trial.outputs for trial in used]
-    emulator = Emulator(frame, np.array(points), np.array(outputs), outset.shape, outset.sensed)
+    sensed = starting_slopes(frame, runs, outset.sensed)
+    emulator = Emulator(frame, np.array(points), np.array(outputs), outset.shape, sensed)
     reach = np.array([trial.reach for trial in used])
     left_out = emulator.left_out[reach > 0] / reach[reach > 0, None]
     error = model_error(runs.unseen_errors(), left_out, emulator.sensed.shape[1])
@@ -78,7 +81,7 @@ def _straighten(
     frame: Whitening, emulator: Emulator, error: ModelError, observed: int, outset: Outset
 ) -> tuple[Gaussian, Matrix]:
     """Return a Gaussian whose line is drawn over itself, and a new cloud."""
-    cloud, remaining = outset.cloud, PASSES
+    cloud, remaining = outset.cloud, PASSES if emulator.rows.size <= LARGE else 1
     while True:
         line = Linearization(frame, emulator, cloud)
         gaussian = Gaussian(line, error.plus(line.bends), observed)

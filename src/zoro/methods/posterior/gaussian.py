@@ -35,12 +35,11 @@ class Linearization:
         standard = frame.squeeze(latent)
         terms, slope = emulator.mean_slopes(standard), frame.mean_slope(latent, standard)
         self.weights = np.vstack([weights for weights, _ in terms])
-        count, width = self.weights.shape
+        groups, (count, width) = [rows for _, rows in terms], self.weights.shape
         if width <= count:
-            jacobian = sum(weights.T @ rows for weights, rows in terms)
-            self.weights, self.rows = np.eye(width), frame.project(np.asarray(jacobian), slope)
-        else:
-            self.rows = np.vstack([frame.project(rows, slope) for _, rows in terms])
+            jacobian = np.asarray(sum(weights.T @ rows for weights, rows in terms))
+            self.weights, groups = np.eye(width), [jacobian]
+        self.rows = frame.project_all(groups, slope)
         if frame.rank < len(self.rows):
             self.weights, self.rows = self.rows.T @ self.weights, np.eye(frame.rank)
         self._axes, inverse = _orthonormalize(self.rows @ self.rows.T)

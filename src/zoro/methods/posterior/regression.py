@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import helmert, solve_triangular
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.posterior.sensing import amplitudes, sense, sensed_outputs
+from zoro.methods.posterior.sensing import amplitudes, sense
 from zoro.methods.regression.regression import cholesky
 from zoro.prior.whitening import Whitening
 
@@ -55,7 +55,7 @@ class Emulator:
         points: Matrix,
         outputs: Matrix,
         shape: KernelShape,
-        sensed: Matrix | None,
+        sensed: Matrix,
     ) -> None:
         """Fit the runs. `points` are overwritten, since they may fill much of the memory."""
         self._frame, self._centre = frame, points[-LATEST:].mean(axis=0)
@@ -64,11 +64,8 @@ class Emulator:
         changes = outputs - self._level
         self.rows = frame.correlate(points) if frame.correlated else points
         kernels = _Kernels(points @ points.T, self.rows @ points.T, changes)
-        count = sensed_outputs(frame, *changes.shape)
-        if sensed is None or sensed.shape[1] != count:
-            sensed = np.zeros((frame.size, count))
         left = changes.copy()
-        left[:, :count] -= points @ sensed
+        left[:, : sensed.shape[1]] -= points @ sensed
         self.shape = kernels.choose(shape, left)
         self._plain, self._smooth = kernels.blend(self.shape)
         gram, bumps, nugget = kernels.parts(self.shape)

@@ -1,6 +1,7 @@
 """The loop: draw a generation from the posterior so far, run it, and regress all runs again."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -107,7 +108,7 @@ class Sampling:
         else:
             white, aims = self._estimate.draw(count, task.rng)
         white = self._anchor + reach * (white - self._anchor)
-        points, rows = yield from self._ask(white, reach)
+        points, rows = yield from self._ask(white, reach, None)
         worked = np.flatnonzero(np.isfinite(rows).all(axis=1))
         if aims is not None and self._ensemble.wanted:
             seen = slice(self._observed)
@@ -127,20 +128,25 @@ class Sampling:
         doubt = ModelError(DOUBT * error.patterns, DOUBT * error.own)
         slopes = Gaussian(line, doubt, self._observed)
         white = np.array([member.next_step(slopes) for member in moving])
-        points, rows = yield from self._ask(white, 0.0)
+        points, rows = yield from self._ask(white, 0.0, [member.outputs for member in moving])
         for member, *run in zip(moving, white, points, rows, strict=True):
             member.tell(*run)
 
-    def _ask(self, white: Matrix, reach: float) -> Asking[tuple[Matrix, Matrix]]:
+    def _ask(
+        self, white: Matrix, reach: float, near: list[Vector] | None
+    ) -> Asking[tuple[Matrix, Matrix]]:
         """Run some white points, and return them with their outputs: NaN if failed or wild.
 
+        Their outputs are expected to be `near` some given ones, or else the regression's.
         They are asked a batch at a time, so that the last runs of a budget are not lost.
         """
         frame, space, size = self._frame, self._task.space, self._task.batch_size
         points = frame.points(frame.squeeze(frame.colour(white)))
         points = np.array([space.representable(point) for point in points])
         standard = frame.standardize(points)
-        expected = [None] * len(points) if self._emulator is None else self._emulator(standard)
+        expected: Any = near or [None] * len(points)
+        if near is None and self._emulator is not None:
+            expected, self._emulator = self._emulator(standard), None  # Its last use.
         for start in range(0, len(points), size):
             values = yield at_points(points[start : start + size])
             for index, row in enumerate(values[:, 1:], start):
@@ -158,7 +164,7 @@ class Sampling:
             return
         self._take_unasked()
         frame, self._fitted = self._frame, len(self._runs)
-        self._estimate = self._emulator = None  # Make room for the next.
+        self._estimate = None  # Make room for the next.
         self._estimate, self._emulator, self._outset = estimate(frame, self._runs, self._outset)
         gaussian = self._estimate.gaussian
         if self._reach >= CAUTIOUS:

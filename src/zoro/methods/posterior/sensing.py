@@ -17,12 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoro.arrays import Matrix, Vector
+from zoro.methods.posterior.runs import Runs
 from zoro.prior.whitening import Whitening
 
 RATIOS = 10.0 ** np.arange(-8, 14.1, 0.5)  # Of the linear part's variance to the rest's.
 LEAST_RUNS = 30  # From fewer, no slope stands out.
 MAX_SLOPES = 2_000_000  # Sensing these takes about 2 s. Further outputs get the regression alone.
 MAX_OUTPUTS = 1000  # Each that is sensed adds a row to the posterior's dense algebra.
+LEAST_SHARE = 0.1  # Of the observations. To sense fewer would change little.
 ROUNDS = 10
 DAMPING = 0.6
 SETBACK = 0.1  # Of the log variance that is left. A round that loses more has begun to diverge.
@@ -56,11 +58,15 @@ def amplitudes(spectrum: Vector, rotated: Matrix) -> Amplitudes:
     return Amplitudes(ratios[best] * energy[chosen], energy[chosen], cost[chosen] / len(spectrum))
 
 
-def sensed_outputs(frame: Whitening, runs: int, outputs: int) -> int:
-    """Return how many outputs to sense: none if the runs are too few, or span all directions."""
-    if not LEAST_RUNS <= runs <= frame.rank:
-        return 0
-    return min(outputs, MAX_OUTPUTS, MAX_SLOPES // frame.size)
+def starting_slopes(frame: Whitening, runs: Runs, last: Matrix | None) -> Matrix:
+    """Return the last fit's sensed slopes, or zeros, in a column for each output to be sensed.
+
+    None is if the runs are too few or span all directions, or if few observations can be afforded.
+    """
+    count = min(runs.good[0].outputs.size, MAX_OUTPUTS, MAX_SLOPES // frame.size)
+    if not LEAST_RUNS <= len(runs.good) <= frame.rank or count < LEAST_SHARE * runs.observed:
+        count = 0
+    return last if last is not None and last.shape[1] == count else np.zeros((frame.size, count))
 
 
 def sense(
