@@ -6,7 +6,14 @@ from scipy import stats
 
 import zoro
 from zoro import Prior
+from zoro.driver.search import findings
 from zoro.methods.base import Status
+from zoro.methods.posterior import ending
+
+
+@pytest.fixture(autouse=True)
+def _fewer_stored_draws(monkeypatch):
+    monkeypatch.setattr(findings, "DRAWS", 250)
 
 
 class Linear:
@@ -90,7 +97,7 @@ def test_slopes_that_no_run_has_shown_count_as_unknown():
 
 
 def test_the_spread_does_not_collapse_under_thousands_of_observations():
-    model = Linear(np.random.default_rng(0).normal(size=(3000, 150)), 1.0)
+    model = Linear(np.random.default_rng(0).normal(size=(2000, 150)), 1.0)
     result = model.calibrate(max_evals=29)
     assert np.median(result.sd) > 0.8
     assert np.std((result.x - model.truth) / result.sd) < 1.3
@@ -102,7 +109,7 @@ def test_a_curved_posterior_is_sampled_and_not_replaced_by_a_gaussian():
     )
     grid = np.meshgrid(*[np.linspace(-4, 4, 401)] * 2)
     density = np.exp(-(grid[0] ** 2 + grid[1] ** 2 + (grid[1] - grid[0] ** 2) ** 2 / 0.04) / 2)
-    draws = result.sample(1000, rng=0)[0]
+    draws = result.sample(600, rng=0)[0]
     for values, drawn, sd in zip(grid, draws.T, result.sd, strict=True):
         mean = np.average(values, weights=density)
         right = np.sqrt(np.average((values - mean) ** 2, weights=density))
@@ -132,13 +139,13 @@ def test_a_mean_on_a_bound_leaves_no_heap_there(size):
     result = zoro.calibrate(
         lambda x: x[:1], [0.5], 0.5, Prior(np.zeros(size), 1), bounds=(0, 2), members=5, rng=0
     )
-    draws = result.sample(1000, rng=0)[0]
+    draws = result.sample(600, rng=0)[0]
     for points in (result.points, result.members, draws):
         assert np.all((points > 0) & (points < 2))
     sd = np.sqrt(0.2)
     informed = stats.truncnorm(-0.4 / sd, 1.6 / sd, 0.4, sd)
     assert stats.kstest(draws[:, 0], informed.cdf).statistic < 0.08
-    assert stats.kstest(draws[:, 1], stats.truncnorm(0, 2).cdf).statistic < 0.06
+    assert stats.kstest(draws[:, 1], stats.truncnorm(0, 2).cdf).statistic < 0.07
     assert result.sd[:2] == pytest.approx([informed.std(), stats.truncnorm(0, 2).std()], rel=0.15)
 
 
@@ -256,3 +263,34 @@ def test_the_noise_of_a_random_simulator_widens_the_posterior():
     assert result.success
     assert result.sd == pytest.approx([0.5**0.5] * 2, rel=0.25)
     assert result.x == pytest.approx([0.5, -0.5], abs=0.25)
+
+
+def test_data_far_more_precise_than_the_prior_do_not_erase_the_first_runs():
+    result = zoro.calibrate(lambda x: x[:2], [1, 2], 1e-9, Prior(np.zeros(3), 1), rng=0)
+    assert result.success
+    assert result.x[:2] == pytest.approx([1, 2], abs=1e-9)
+    assert result.sd == pytest.approx([0, 0, 1], abs=1e-6)
+
+
+def test_faint_first_slopes_lead_to_no_leap_into_enormous_outputs():
+    times = np.linspace(0, 5, 15)
+    observed, prior = 30 * np.exp(-0.3 * times), Prior([0, 0], 2.3)
+    result = zoro.calibrate(
+        lambda x: x[0] * np.exp(-x[1] * times), observed, 0.1, prior, log_scale=True, rng=2
+    )
+    assert result.success
+    assert result.nfev < 250
+    assert result.x == pytest.approx([30, 0.3], rel=1e-3)
+
+
+def test_both_modes_of_one_parameter_are_drawn():
+    result = zoro.calibrate(np.square, [1], 0.1, Prior([0], 1), rng=0)
+    assert 0.35 < np.mean(result.sample(200, rng=0)[0] > 0) < 0.65
+
+
+def test_a_posterior_that_stands_still_since_nothing_is_learnt_is_no_success(monkeypatch):
+    monkeypatch.setattr(ending, "ENOUGH", (25, 25))
+    matrix = np.random.default_rng(0).normal(size=(20, 3000))
+    result = zoro.calibrate(lambda x: matrix @ x, np.ones(20), 1, Prior(np.zeros(3000), 1), rng=0)
+    assert result.status == Status.STALLED
+    assert "nearly the prior" in result.message

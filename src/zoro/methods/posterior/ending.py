@@ -22,6 +22,11 @@ ENOUGH = 100, 500  # Runs, or between them 3 a parameter. Sooner, no change may 
 FAR = 5.0  # Deviations. Among thousands of observations, chance does not reach this.
 UNDERSTATED = 4.0  # A mean squared residual at which intervals are half as wide as they should be.
 TELLING = 10  # Draws that show an output's spread.
+NO_BETTER = 0.8  # Of the first draws' variance.
+BLIND = (
+    "More runs change little, since the regression predicts hardly better than a constant: this is "
+    "nearly the prior. Try fewer parameters, a smoother or narrower prior, or a steadier simulator."
+)
 
 
 class Marginals(NamedTuple):
@@ -77,11 +82,20 @@ def verdict(runs: Runs, ensemble: Ensemble) -> Stop:
             Status.NO_EFFECT,
             "No parameter had an effect on an observation. Check that simulate uses x.",
         )
+    if _learnt_nothing(runs):
+        return Stop(Status.STALLED, BLIND)
     if missed.size or poor:
         return Stop(Status.STALLED, "The posterior has settled, but does not fit the data.")
     if sum(member.fits for member in ensemble.members) < ensemble.wanted:
         return Stop(Status.STALLED, "The posterior has settled, but some members are stuck.")
     return Stop(Status.CONVERGED, "Converged: more runs no longer change the posterior.")
+
+
+def _learnt_nothing(runs: Runs) -> bool:
+    """Return whether the errors are above the noise, and about those of predicting a constant."""
+    errors = runs.unseen_errors()[:, : runs.observed]
+    first, last = (np.mean(part**2, axis=0) for part in (errors[:LATEST], errors[-LATEST:]))
+    return bool(last.sum() > runs.observed and last.sum() > NO_BETTER * first.sum())
 
 
 def unmatched(runs: Runs) -> tuple[Indices, bool]:

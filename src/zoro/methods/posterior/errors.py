@@ -15,6 +15,7 @@ from zoro.arrays import Matrix, Vector
 RECENT = 40  # Errors that set the size.
 REMEMBERED = 200  # Errors that set the correlations.
 HELD_OUT = 20  # Errors that choose the independent share, each predicted from earlier ones alone.
+STALE = 1.5  # Times the size of those: more is from a region that the posterior has left.
 UNPROVEN = 0.5  # The least share of its latest errors that a sensed output is expected to keep.
 SHARES = np.geomspace(1e-5, 0.9, 14)
 
@@ -43,7 +44,11 @@ def model_error(unseen: Matrix, left_out: Matrix, sensed: int) -> ModelError:
     and slopes were chosen with those runs in view, and are too small. The size is between them.
     For the first outputs, which were `sensed`, wrong slopes can leave no trace in `left_out`.
     """
-    size = np.sqrt(_rms(unseen[-RECENT:], axis=0) * _rms(left_out[-RECENT:], axis=0))
+    recent, latest = (
+        np.sqrt(_rms(unseen[-count:], axis=0) * _rms(left_out[-count:], axis=0))
+        for count in (RECENT, HELD_OUT)
+    )
+    size = np.minimum(recent, STALE * latest)
     size[:sensed] = np.maximum(size, UNPROVEN * _rms(unseen[-HELD_OUT:], axis=0))[:sensed]
     live, errors = size > 0, unseen[-REMEMBERED:]
     patterns, own = np.zeros(errors.shape), np.zeros(size.size)

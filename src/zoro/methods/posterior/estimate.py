@@ -20,6 +20,7 @@ DAMPING = 0.7
 STRAIGHT = 0.1  # Bends below this share of the model's error need no further pass.
 MAX_CHAIN_RANK = 30  # With more parameters, a few hundred runs show too little of the curvature.
 CURVED = 0.01  # Bends above this share of an output's spread call for a chain.
+MAX_JUMP_RANK = 3  # With more, a draw from the prior seldom lands on a mode.
 STEPS = 200  # Of each chain.
 SHORTEST = 0.03  # Of its steps, in deviations of the Gaussian.
 
@@ -123,8 +124,19 @@ class Chain:
             found = self._energy(trials) - np.sum(trials**2, axis=1) / 2
             accepted = found - excess < rng.exponential(size=count)
             states[accepted], excess[accepted] = trials[accepted], found[accepted]
-        white, outputs = self._evaluate(states)
-        return white, self._causes.condition(outputs, self.error.patterns, rng)[1]
+        white = self._mean + states @ self._root
+        if self._mean.size <= MAX_JUMP_RANK:
+            self._jump(white, rng)
+        return white, self._causes.condition(self._outputs(white), self.error.patterns, rng)[1]
+
+    def _jump(self, white: Matrix, rng: np.random.Generator) -> None:
+        """Go on with proposals from the prior, which may find another mode."""
+        misfit = self._causes.misfit(self._outputs(white))
+        for _ in range(STEPS):
+            trials = rng.standard_normal(white.shape)
+            found = self._causes.misfit(self._outputs(trials))
+            accepted = found - misfit < 2 * rng.exponential(size=len(white))
+            white[accepted], misfit[accepted] = trials[accepted], found[accepted]
 
     def mode(self) -> tuple[Vector, Vector]:
         """Return the mode that is nearest to the Gaussian's, and its outputs."""
@@ -135,13 +147,12 @@ class Chain:
             return energy[-1], (energy[: state.size] - energy[state.size : -1]) / 2e-3
 
         found = minimize(with_slopes, np.zeros(self._mean.size), jac=True, tol=1e-2)
-        white, outputs = self._evaluate(found.x[None])
-        return white[0], outputs[0]
+        white = self._mean + found.x @ self._root
+        return white, self._outputs(white[None])[0]
 
-    def _evaluate(self, states: Matrix) -> tuple[Matrix, Matrix]:
-        white = self._mean + states @ self._root
-        return white, self._emulator(self._frame.squeeze(self._frame.colour(white)))
+    def _outputs(self, white: Matrix) -> Matrix:
+        return self._emulator(self._frame.squeeze(self._frame.colour(white)))
 
     def _energy(self, states: Matrix) -> Vector:
-        white, outputs = self._evaluate(states)
-        return (np.sum(white**2, axis=1) + self._causes.misfit(outputs)) / 2
+        white = self._mean + states @ self._root
+        return (np.sum(white**2, axis=1) + self._causes.misfit(self._outputs(white))) / 2

@@ -146,6 +146,10 @@ class Gaussian:
         causes, outputs = self._causes.condition(outputs, self.error.patterns, rng)
         return white + self.line.white(causes), outputs
 
+    def freedom(self) -> float:
+        """Return the effective number of directions of z that the data determine."""
+        return float(np.sum(self._causes.informed()[:, : len(self.line.effects)] ** 2))
+
     def informed(self) -> Iterator[Matrix]:
         """Yield the rows of C in chunks, for which the posterior covariance of z is I - CᵀC."""
         causes = self._causes.informed()

@@ -22,6 +22,7 @@ from zoro.prior.whitening import Whitening
 
 LATEST = 20  # Runs that stand for the region of interest.
 NEAR = 0.9  # The share of those that do not fade. To weigh all by their outputs would bias slopes.
+FARTHEST = 1e4  # Of the remoteness. A very narrow posterior must not erase the runs that found it.
 STRIDE = 0.5  # Of the search for a shape.
 NULL = 1e-13  # Of the largest eigenvalue: less is rounding.
 MAX_JUDGES = 200  # Outputs whose evidence chooses the shape.
@@ -123,7 +124,7 @@ class _Kernels:
         spread = changes.std(axis=0)
         distance = np.mean((changes / np.where(spread > 0, spread, 1.0)) ** 2, axis=1)
         near = np.quantile(distance[-LATEST:], NEAR) or 1.0
-        self._remoteness = np.maximum(distance / near, 1.0)
+        self._remoteness = np.clip(distance / near, 1.0, FARTHEST)
 
     def blend(self, shape: KernelShape) -> tuple[float, float]:
         """Return the weights in W of the identity and the correlation."""

@@ -11,6 +11,7 @@ from zoro.arrays import Mask, Matrix, Vector
 WILD = 80.0  # Times an output's median error. The tails of honest nonlinearity reach about 30.
 ABSURD = 1e15  # Times its other values, or 1: wild even for an output that is otherwise constant.
 FAINT = 0.1  # Of an output's spread: its median error counts as at least this.
+TAME = 0.1  # Of the first draws' limit, or about 3 prior deviations: no smaller error is wild.
 CONSTANT = 1e-9  # Of an output: a smaller spread is rounding.
 QUORUM = 4  # Runs that can show what is usual.
 
@@ -74,6 +75,7 @@ class Runs:
         if len(drawn) >= QUORUM:
             outputs = np.array([trial.outputs for trial in drawn])
             limit = _limit(outputs, _errors(drawn, norms), self.observed)
+            limit = np.maximum(limit, TAME * norms.limit)
         kept = [
             trial
             if np.all(np.abs(error) <= (norms.limit if trial.expected is None else limit))

@@ -12,6 +12,7 @@ from zoro.methods.posterior.errors import ModelError
 from zoro.methods.posterior.estimate import Approximation, Outset, estimate
 from zoro.methods.posterior.gaussian import Gaussian
 from zoro.methods.posterior.members import Ensemble, Member
+from zoro.methods.posterior.region import CAUTIOUS, Region
 from zoro.methods.posterior.regression import Emulator
 from zoro.methods.posterior.runs import Runs, Trial
 from zoro.prior import Prior
@@ -21,8 +22,6 @@ from zoro.sensing.probes import at_points
 GENERATION = 20  # Draws between two fits, or a tenth of the runs if that is more.
 CLOUD = 40  # Points over which the regression is straightened.
 LEAST_FRESH = 6  # Draws from which there is a first posterior.
-CAUTIOUS = 0.5  # The reach of the first two generations, while the prior is most of the posterior.
-LEAST_REACH = 2**-7
 WARM_UP = 100  # Runs before members are moved. Earlier slopes would waste their steps.
 MEMBER_STEPS = 2  # For each generation.
 DOUBT = 0.3  # Of the model's error, in a member's step: the step is shorter than a draw.
@@ -63,7 +62,7 @@ class Sampling:
         self._estimate: Approximation | None = None
         self._emulator: Emulator | None = None
         self._fitted = 0  # The runs by the time of those two.
-        self._anchor, self._reach, self._drawn = np.zeros(frame.rank), CAUTIOUS, 0
+        self._region, self._drawn = Region(frame.rank), 0
         self._latest: Inference | None = None
 
     def run(self) -> Asking[Stop]:
@@ -76,11 +75,11 @@ class Sampling:
                 yield from self._move_members()
             if settled and not ensemble.vacancies:
                 continue
-            if self._reach < LEAST_REACH:
+            if self._region.collapsed:
                 return Stop(Status.FAILED, FAILING)
             if self._drawn - ensemble.enlisted >= MAX_DRAWS:
                 return Stop(Status.STALLED, UNSETTLED)
-            tested = self._estimate is not None
+            tested = self._estimate is not None and not self._region.lagging
             yield from self._run_generation(settled or len(self._runs.good) >= WARM_UP - GENERATION)
             self._refit()
             if tested and self._estimate is not None:
@@ -97,8 +96,8 @@ class Sampling:
         return self._latest
 
     def _run_generation(self, enlisting: bool) -> Asking[None]:
-        """Run new draws. If few of them work, the next keep nearer to those that did."""
-        task, reach = self._task, self._reach
+        """Run new draws, and offer them as members."""
+        task, region = self._task, self._region
         wanted = self._ensemble.vacancies if enlisting else 0
         count = max(GENERATION - (not self._drawn), len(self._runs.good) // 10, wanted)
         count += -count % task.batch_size
@@ -107,19 +106,14 @@ class Sampling:
             white, aims = task.rng.standard_normal((count, self._frame.rank)), None
         else:
             white, aims = self._estimate.draw(count, task.rng)
-        white = self._anchor + reach * (white - self._anchor)
-        points, rows = yield from self._ask(white, reach, None)
+        white = region.confine(white)
+        points, rows = yield from self._ask(white, region.reach, None)
         worked = np.flatnonzero(np.isfinite(rows).all(axis=1))
         if aims is not None and self._ensemble.wanted:
             seen = slice(self._observed)
             draws = [Member(aims[i, seen], white[i], points[i], rows[i]) for i in worked]
             self._ensemble.offer(draws, enlisting)
-        if 4 * worked.size < count:
-            self._reach /= 2
-        else:
-            self._reach = min(2 * reach, CAUTIOUS if aims is None else 1.0)
-        if worked.size:
-            self._anchor = white[worked].mean(axis=0)
+        region.adapt(white[worked], count, cautious=aims is None)
 
     def _move_members(self) -> Asking[None]:
         if not (moving := self._ensemble.moving) or self._estimate is None:
@@ -167,8 +161,7 @@ class Sampling:
         self._estimate = None  # Make room for the next.
         self._estimate, self._emulator, self._outset = estimate(frame, self._runs, self._outset)
         gaussian = self._estimate.gaussian
-        if self._reach >= CAUTIOUS:
-            self._anchor = gaussian.mean
+        self._region.follow(gaussian.mean, gaussian.freedom())
         centre = frame.points(frame.squeeze(frame.colour(gaussian.mean[None])))[0]
         self._report(centre, gaussian.outputs)
 
