@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Matrix, Vector
 from zoro.methods.posterior.gaussian import Gaussian
 
 SLACK = 0.75  # What a member's phi may exceed its aim's by, for each observation.
 MEMORY = 4  # Earlier steps that correct the slopes, as in Broyden's method.
 PATIENCE = 4  # Steps without a gain, after which a member is replaced.
 RIDGE = 0.03  # Keeps the blend of those steps near them.
+LEASH = 1.4  # Two draws differ by √2 in each direction.
 GAIN = 0.95  # A step must bring the distance to the aim below this share of the least so far.
 
 
@@ -31,10 +32,18 @@ class Member:
     """The white point and the miss of its other runs."""
     idle: int = 0
 
+    def __post_init__(self) -> None:
+        self._drawn = self.white
+
     @property
     def phi(self) -> float:
         """The sum of the squared residuals of its best run."""
         return float(np.sum(self.outputs[: self.aim.size] ** 2))
+
+    @property
+    def strayed(self) -> float:
+        """How far it has moved from its draw, in white coordinates."""
+        return float(np.linalg.norm(self.white - self._drawn))
 
     @property
     def fits(self) -> bool:
@@ -46,10 +55,10 @@ class Member:
         """Whether further steps are unlikely to make it fit."""
         return self.idle >= PATIENCE and not self.fits
 
-    def next_step(self, slopes: Gaussian) -> Vector:
+    def next_step(self, slopes: Gaussian, leash: float) -> Vector:
         """Return the best blend of its runs, corrected for what that still misses (Anderson).
 
-        Each run that brought no gain halves the correction.
+        Each run that brought no gain halves the correction. It stays within `leash` of the draw.
         """
         white, miss = self.white, self._miss(self.outputs)
         if self.tried:
@@ -59,7 +68,8 @@ class Member:
             ridge = np.diag(RIDGE * (gram.diagonal() + miss @ miss))
             blend = -np.linalg.solve(gram + ridge, changes @ miss)
             white, miss = white + blend @ moves, miss + blend @ changes
-        return white + slopes.correct(-miss[None])[0] / 2**self.idle
+        move = white + slopes.correct(-miss[None])[0] / 2**self.idle - self._drawn
+        return self._drawn + move * leash / max(float(np.linalg.norm(move)), leash)
 
     def tell(self, white: Vector, point: Vector, outputs: Vector) -> None:
         """Take a run, and move there if it is nearer to the aim."""
@@ -96,6 +106,16 @@ class Ensemble:
     def moving(self) -> list[Member]:
         """The members that need another step."""
         return [member for member in self.members if not (member.fits or member.stuck)]
+
+    def next_steps(self, slopes: Gaussian) -> Matrix:
+        """Return a white point for each that is moving.
+
+        One that strays far from its draw fits by an implausible field. It may go as far as two
+        draws differ along the informed directions, or somewhat further than most have had to.
+        """
+        usual = np.median([member.strayed for member in self.members if not member.stuck])
+        leash = LEASH * float(max(np.sqrt(1 + slopes.freedom()), usual))
+        return np.array([member.next_step(slopes, leash) for member in self.moving])
 
     def offer(self, draws: list[Member], enlisting: bool) -> None:
         """Take a generation: to fill the vacancies, or else to stand in if the run ends now."""

@@ -9,6 +9,7 @@ import numpy as np
 from zoro.arrays import Mask, Matrix, Vector
 
 WILD = 80.0  # Times an output's median error. The tails of honest nonlinearity reach about 30.
+LENIENT = 10.0  # For a forecast, which may have long tails, and harms no other output.
 ABSURD = 1e15  # Times its other values, or 1: wild even for an output that is otherwise constant.
 FAINT = 0.1  # Of an output's spread: its median error counts as at least this.
 TAME = 0.1  # Of the first draws' limit, or about 3 prior deviations: no smaller error is wild.
@@ -117,4 +118,5 @@ def _limit(outputs: Matrix, errors: Matrix, observed: int) -> Vector:
     spread = np.nanmedian(np.abs(outputs - middle), axis=0)
     usual = np.maximum(np.nanmedian(np.abs(errors), axis=0), FAINT * spread)
     usual[:observed] = usual[:observed].clip(min=1.0)
+    usual[observed:] *= LENIENT
     return np.where(spread > CONSTANT * np.abs(middle), WILD * usual, ABSURD * (1 + np.abs(middle)))

@@ -120,8 +120,7 @@ class Sampling:
             return
         line, error = self._estimate.gaussian.line, self._estimate.gaussian.error
         doubt = ModelError(DOUBT * error.patterns, DOUBT * error.own)
-        slopes = Gaussian(line, doubt, self._observed)
-        white = np.array([member.next_step(slopes) for member in moving])
+        white = self._ensemble.next_steps(Gaussian(line, doubt, self._observed))
         points, rows = yield from self._ask(white, 0.0, [member.outputs for member in moving])
         for member, *run in zip(moving, white, points, rows, strict=True):
             member.tell(*run)
