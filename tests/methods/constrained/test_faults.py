@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import zoro
 from tests.methods.constrained.designs import BALL, HS71, SPRING, minimize
 from zoro.methods.base import Status
 
@@ -95,3 +96,38 @@ def test_rounded_values_in_a_range_that_is_as_wide_as_it_looks():
     result = minimize(simulate, np.zeros(3), bounds=(0, 1e6))
     assert result.success
     assert result.x == pytest.approx(2e5, rel=0.02)
+
+
+@each_design
+def test_the_result_says_to_within_what_each_constraint_was_resolved(design):
+    assert np.all(design.solve().resolution <= 1.1e-7)
+    result = design.solve(lambda values, x: values.round(3))
+    assert result.success
+    assert np.all((result.resolution > 5e-4) & (result.resolution < 1e-3))
+    assert design.errors(result.x)[1] <= result.resolution[0]
+
+
+@pytest.mark.parametrize("budget", [12, 20, 40])
+def test_a_lucky_query_does_not_pass_for_a_feasible_one(budget):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        result = BALL.solve(
+            lambda values, x, rng=rng: values + 0.02 * rng.standard_normal(3),
+            max_evals=budget,
+            rng=seed,
+        )
+        assert result.maxcv > 0 or BALL.errors(result.x)[1] <= 0
+
+
+def test_rounded_equalities_cost_little_more_than_one_sweep():
+    def simulate(x):
+        values = np.append(np.linspace(1, 3, 20) @ x**2, x[1:10] - x[:9] + x[10:19] + 1)
+        rounded = [float(f"{value:.5g}") for value in values]
+        return rounded[0], rounded[1:]
+
+    limits = zoro.OutputConstraint(0, 0)
+    matrix = np.eye(9, 20, 1) - np.eye(9, 20) + np.eye(9, 20, 10)
+    optimum = np.linalg.solve(matrix / np.linspace(1, 3, 20) @ matrix.T, np.ones(9)).sum()
+    result = minimize(simulate, np.zeros(20), limits, max_evals=70)
+    assert result.maxcv < 1e-4
+    assert result.fun == pytest.approx(optimum, rel=1e-3)

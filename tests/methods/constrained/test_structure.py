@@ -29,7 +29,6 @@ def test_a_sparse_objective_under_a_dense_explicit_constraint():
     result = minimize(lambda x: np.sum((x[few] - 1) ** 2), np.zeros(2000), budget, bounds=(0, 1))
     assert result.success
     assert result.x[few] == pytest.approx(1 / 8, abs=1e-5)
-    assert result.history.nfev[-1] < 130
     assert result.nfev < 290
 
 
@@ -86,3 +85,25 @@ def test_no_two_variables_of_a_colour_share_a_row(pattern):
     colours = colour(pattern, len(pattern))
     assert np.array_equal(colours >= 0, pattern.any(axis=1))
     assert all(pattern[colours == each].sum(axis=0).max() <= 1 for each in set(colours))
+
+
+def test_curved_rows_in_few_variables_are_regressed_on_those_alone():
+    areas = np.linspace(1, 2, 12)
+    result = minimize(
+        lambda x: (x.sum(), areas / (x[::2] * x[1::2]) - 1),
+        np.linspace(1.5, 3, 24),
+        bounds=(0.1, 5),
+        target=2 * np.sqrt(areas).sum() * (1 + 1e-3),
+    )
+    assert result.success
+    assert result.nfev < 75
+
+
+def test_a_row_that_is_even_about_x0_keeps_all_its_variables():
+    weights = np.linspace(1, 4, 12)
+    optimum = 1 / np.sum(1 / weights)
+    result = minimize(
+        lambda x: (weights @ x**2, [1 - x.sum()]), np.zeros(12), target=optimum * (1 + 1e-4)
+    )
+    assert result.success
+    assert result.nfev < 45

@@ -58,24 +58,6 @@ def slopes_along(
     return taken, changes / np.where(taken != 0, taken, np.inf)[:, None]
 
 
-def central_slopes(
-    rows: Rows, point: Evaluation, columns: Indices, offsets: Vector
-) -> Asking[Matrix]:
-    """Return the slopes of parabolas through two moves, or of a line if these are one."""
-    near, first = yield from slopes_along(rows, point, columns, offsets)
-    opposite = opposites(rows.space, point.x, columns, near)
-    far, second = yield from slopes_along(rows, point, columns, opposite)
-    with np.errstate(all="ignore"):
-        slopes = first - (second - first) * (near / (far - near))[:, None]
-    return np.where(np.isfinite(slopes), slopes, first)
-
-
-def opposites(space: Space, x: Vector, columns: Indices, moves: Vector) -> Vector:
-    """Return the opposite of each move, or twice the move where a bound is in the way."""
-    ends = x[columns] - moves
-    return np.where((space.lower[columns] <= ends) & (ends <= space.upper[columns]), -1, 2) * moves
-
-
 class Colouring:
     """A sparse Jacobian from a probe for each colour (Curtis, Powell and Reid), and one as a test.
 
@@ -137,13 +119,11 @@ def colour(pattern: Mask, most: int) -> Indices | None:
     """
     if pattern.sum(axis=0).max(initial=0) > most:
         return None
-    colours, used = np.full(len(pattern), -1), np.zeros((1, pattern.shape[1]), bool)
+    colours, used = np.full(len(pattern), -1), np.zeros((most + 1, pattern.shape[1]), bool)
     for variable in np.flatnonzero(pattern.any(axis=1)):
         rows = np.flatnonzero(pattern[variable])
         colours[variable] = first = int(used[:, rows].any(axis=1).argmin())
         if first >= most:
             return None
         used[first, rows] = True
-        if first == len(used) - 1:  # The last colour is always one that is still free.
-            used = np.vstack([used, np.zeros_like(used[0])])
     return colours

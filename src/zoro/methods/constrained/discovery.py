@@ -8,24 +8,20 @@ import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.axes import (
-    RETRIES,
-    one_point,
-    opposites,
-    reachable,
-    shortest,
-    slopes_along,
-)
-from zoro.methods.constrained.rows import MISS, Evaluation, Rows
-from zoro.methods.constrained.state import SqpState
+from zoro.methods.constrained.axes import RETRIES, one_point, reachable, shortest, slopes_along
+from zoro.methods.constrained.rows import MISS, Evaluation
+from zoro.methods.constrained.state import WIDEST, SqpState
 from zoro.sensing.columns import shared_columns
 from zoro.sensing.probes import Probes
 from zoro.sensing.rows import EMPTY, pursue_rows
 
 FEW = 36  # With no more variables, a probe for each costs about as little as sensing.
+ACROSS = 0.8  # How far beyond the centre. At 1, a row that is even there would show no change.
 SAMPLE = 6  # Variables that are probed singly. If two of them matter, too many do for sensing.
 FAIR = 0.03  # A variable matters if it has this much of an equal share in the effect of all.
-WIDER = 10.0  # Than a forward difference are the probes, since decoders need clearer effects.
+AUDIBLE = 3.0  # Times the root of the precision: the least width of an opening under noise,
+WIDER = 20.0  # and that of sensing probes, since decoders need clear effects.
+COARSE = 1e-5  # With a precision worse than this, sensing probes come in pairs.
 OPENING = 12  # The first probes. Each further round adds a sixth.
 MOST = 600  # Probes beyond which decoding takes too long.
 GROUPS = 8192  # More variables than this move in groups, and the groups found are searched again.
@@ -39,117 +35,115 @@ class Opening:
     """One probe, the `base`, that moves some variables at once; and one from there for each.
 
     The base is a generic point, so a slope that is zero there is zero throughout. The other probes
-    cross to the centre's far side, so a separable row gets central differences. And the centre is
-    one point more than the slopes need, which tells the straight rows from the curved.
+    cross to the iterate's far side, so a separable row gets nearly central differences. And the
+    iterate is one point more than the slopes need, which tells the straight rows from the curved.
     """
 
-    def __init__(self, rows: Rows, centre: Evaluation, columns: Indices) -> None:
-        self._rows, self.centre, self.base, self.columns = rows, centre, centre, columns
+    def __init__(self, state: SqpState, columns: Indices, width: float) -> None:
+        self._state, self.base, self.columns, self.width = state, state.point, columns, width
         self.moves: Vector = np.zeros(columns.size)
         """From the base, for each variable: 0 until it has been probed."""
-        self.slopes: dict[int, Vector] = {}
-        """The queried rows' slopes over each move, by its place in `columns`."""
-        self._wanted = self.moves
+        self.slopes: Matrix = np.empty((0, state.rows.queried))
+        """The queried rows' slopes over each move, once `complete` has been called."""
+        self._sample: tuple[Indices, Matrix] = np.empty(0, np.intp), self.slopes
 
-    def begin(self, widths: Vector, rng: np.random.Generator) -> Asking[None]:
-        """Query the base, about `widths` from the centre. If all tries fail it is the centre."""
-        space, x, columns = self._rows.space, self.centre.x, self.columns
-        offsets, size = np.zeros(x.size), columns.size
-        offsets[columns] = widths[columns] * rng.choice([-1, 1], size) * rng.uniform(0.7, 1, size)
-        self._wanted = offsets[columns]
+    def begin(self) -> Asking[Vector]:
+        """Query the base, and return the size of each row's change. It is 0 if all tries fail."""
+        state, x, size = self._state, self.base.x, self.columns.size
+        self.width, offsets = self._audible(), np.zeros(x.size)
+        signs = state.task.rng.choice([-1, 1], size) * state.task.rng.uniform(0.7, 1, size)
+        offsets[self.columns] = self.width * state.unit[self.columns] * signs
         for factor in (1.0, *RETRIES):
             offsets *= factor
-            moves = one_point(space, x, offsets) * (offsets != 0)
-            if base := (yield from self._rows.visit([x + moves]))[0]:
+            moves = one_point(state.rows.space, x, offsets) * (offsets != 0)
+            if base := (yield from state.rows.visit([x + moves]))[0]:
                 self.base = base
-                self._wanted = opposites(space, x, columns, moves[columns]) - moves[columns]
-                return
-
-    def probe(self, places: Indices) -> Asking[Matrix]:
-        """Return the slopes in the variables at some places, and probe those that are new."""
-        new = np.setdiff1d(places, list(self.slopes)).astype(np.intp)
-        self.moves[new], slopes = yield from slopes_along(
-            self._rows, self.base, self.columns[new], self._wanted[new]
-        )
-        self.slopes.update(zip(new.tolist(), slopes, strict=True))
-        return np.reshape([self.slopes[place] for place in places], (-1, self._rows.queried))
-
-
-def find_active(state: SqpState, opening: Opening) -> Asking[Indices]:
-    """Return those of an opening's variables that matter, given its base."""
-    columns, queried = opening.columns, state.rows.queried
-    if columns.size <= FEW:
-        return columns
-    places = state.task.rng.choice(columns.size, SAMPLE, replace=False)
-    effects = np.abs((yield from opening.probe(places)) * opening.moves[places, None])
-    if effects.any(axis=1).all():  # Otherwise a probe has been as good as a repeat.
-        yield from state.repeat()
-    share = np.abs(opening.base.values - opening.centre.values)[:queried] / np.sqrt(columns.size)
-    least = FAIR * share + MISS * state.errors(opening.base.values)[:queried]
-    if np.sum(~(effects <= least).all(axis=1)) > 1:
-        return columns
-    yield from state.seek_hidden_noise()
-    return (yield from Prober(state, opening.base, columns).discover())
-
-
-class Prober:
-    """Moves some variables at once around a point, each by a little and within the bounds."""
-
-    def __init__(self, state: SqpState, point: Evaluation, columns: Indices) -> None:
-        self._state, self._point, self._columns = state, point, columns
-        self._rows, self._rng = state.rows, state.task.rng
-        interval, self._paired = state.interval()
-        space, x = state.rows.space, point.x
-        intervals = interval * state.unit * (1.0 if self._paired else WIDER)
-        intervals = np.maximum(intervals, 16 * shortest(space, x))[columns]
-        low = np.maximum(space.lower[columns] - x[columns], -intervals)
-        high = np.minimum(space.upper[columns] - x[columns], intervals)
-        self._middle, self._amplitude = (low + high) / 2, (high - low) / 2
-
-    def discover(self) -> Asking[Indices]:
-        """Return the few variables that explain every row, or all if there are no such few."""
-        size = self._columns.size
-        if size <= GROUPS:
-            return (yield from self._decode(np.arange(size)))
-        # Unequal moves, so that the slopes within a group do not cancel.
-        self._amplitude = self._amplitude * self._rng.uniform(0.5, 1, size)
-        members = yield from self._decode(self._rng.permutation(size) % GROUPS)
-        if FEW < members.size < size:
-            return (yield from Prober(self._state, self._point, members).discover())
-        return members
-
-    def _decode(self, groups: Indices) -> Asking[Indices]:
-        """Add probes until they can be decoded, or a probe for each would cost little more."""
-        size, batch_size = groups.max() + 1, self._state.task.batch_size
-        noise = self._state.errors(self._point.values)[: self._rows.queried]
-        design, changes = np.empty((0, size)), np.empty((0, noise.size))
-        limit, asked = min(groups.size // 3, MOST), 0
-        while asked < limit:
-            count = -(-max(OPENING - asked, asked // 6) // batch_size) * batch_size
-            shape = min(count, limit - asked), size
-            more = self._rng.choice([-1.0, 1.0], shape) * self._rng.uniform(0.7, 1, shape)
-            responses = yield from self._respond(more, groups)
-            if self._paired:  # Opposite probes cancel the curvature that wide intervals meet.
-                responses = (responses - (yield from self._respond(-more, groups))) / 2
-            worked, asked = ~np.isnan(responses[:, 0]), asked + len(more)
-            if not worked.any():
                 break
-            design = np.vstack([design, more[worked]])
-            changes = np.vstack([changes, responses[worked]])
-            if (found := decode(design, changes, noise, self._rng)) is not None:
-                return self._columns[np.isin(groups, found)]
-        return self._columns
+        far, space = x - ACROSS * moves, state.rows.space
+        self._wanted = np.where((space.lower <= far) & (far <= space.upper), far - x - moves, moves)
+        return np.abs(self.base.values - state.point.values)
 
-    def _respond(self, design: Matrix, groups: Indices) -> Asking[Matrix]:
-        """Return the rows' changes at the middle plus each row of `design` times the amplitude."""
-        rows, point = self._rows, self._point
+    def find_active(self) -> Asking[Indices]:
+        """Return the variables that matter: all, unless they are many and a sample says few."""
+        state, columns, queried = self._state, self.columns, self._state.rows.queried
+        if columns.size <= FEW:
+            return columns
+        places = state.task.rng.choice(columns.size, SAMPLE, replace=False)
+        self._sample = places, (yield from self._probe(places))
+        effects = np.abs(self._sample[1] * self.moves[places, None])
+        share = np.abs(self.base.values - state.point.values) / np.sqrt(columns.size)
+        if effects.any(axis=1).all():  # Otherwise a probe has been as good as a repeat.
+            yield from state.repeat()
+        least = FAIR * share + MISS * state.errors(self.base.values)
+        if np.sum(~(effects <= least[:queried]).all(axis=1)) > 1:
+            return columns
+        yield from state.know_noise()
+        return (yield from sense(state, self.base, columns))
 
+    def complete(self) -> Asking[None]:
+        """Probe the variables that the sample has left."""
+        rest = np.setdiff1d(np.arange(self.columns.size), self._sample[0])
+        self.slopes = np.empty((self.columns.size, self._state.rows.queried))
+        self.slopes[self._sample[0]] = self._sample[1]
+        self.slopes[rest] = yield from self._probe(rest)
+
+    def _probe(self, places: Indices) -> Asking[Matrix]:
+        columns = self.columns[places]
+        offsets = self._wanted[columns] * self._audible() / self.width
+        self.moves[places], slopes = yield from slopes_along(
+            self._state.rows, self.base, columns, offsets
+        )
+        return slopes
+
+    def _audible(self) -> float:
+        """Return the width, or more if one variable's effect would then be noisy."""
+        state = self._state
+        precision = 0.0 if state.exact else state.precision() * np.sqrt(state.columns.size)
+        return float(np.clip(AUDIBLE * np.sqrt(precision), self.width, WIDEST))
+
+
+def sense(state: SqpState, point: Evaluation, columns: Indices) -> Asking[Indices]:
+    """Return the few variables that explain every row near a point, or all if there are no few."""
+    rows, rng, x, precision = state.rows, state.task.rng, point.x, state.precision()
+    paired = precision > COARSE  # Opposite probes cancel the curvature that wide intervals meet.
+    interval = min(np.cbrt(precision), WIDEST) if paired else WIDER * np.sqrt(precision)
+    reach = np.maximum(interval * state.unit, 16 * shortest(rows.space, x))[columns]
+    low = np.maximum((rows.space.lower - x)[columns], -reach)
+    high = np.minimum((rows.space.upper - x)[columns], reach)
+    amplitude, groups, size = (high - low) / 2, np.arange(columns.size), min(columns.size, GROUPS)
+    if columns.size > GROUPS:  # Moves are unequal, so that the slopes in a group do not cancel.
+        amplitude, groups = (
+            amplitude * rng.uniform(0.5, 1, x.size)[columns],
+            rng.permutation(groups) % size,
+        )
+
+    def respond(design: Matrix) -> Asking[Matrix]:
         def build(index: int) -> Vector:
-            offsets = np.zeros(point.x.size)
-            offsets[self._columns] = self._middle + self._amplitude * design[index][groups]
-            return point.x + reachable(rows.space, point.x, offsets)
+            offsets = np.zeros(x.size)
+            offsets[columns] = (low + high) / 2 + amplitude * design[index][groups]
+            return x + reachable(rows.space, x, offsets)
 
         return (yield from rows.ask(Probes(len(design), build))) - point.values[: rows.queried]
+
+    noise, batch_size = state.errors(point.values)[: rows.queried], state.task.batch_size
+    design, changes, limit = (
+        np.empty((0, size)),
+        np.empty((0, noise.size)),
+        min(columns.size // 3, MOST),
+    )
+    while (asked := len(design)) < limit:
+        count = min(-(-max(OPENING - asked, asked // 6) // batch_size) * batch_size, limit - asked)
+        more = rng.choice([-1.0, 1.0], (count, size)) * rng.uniform(0.7, 1, (count, size))
+        responses = yield from respond(more)
+        if paired:
+            responses = (responses - (yield from respond(-more))) / 2
+        design, changes = np.vstack([design, more]), np.vstack([changes, responses])
+        worked = ~np.isnan(changes[:, 0])
+        if (found := decode(design[worked], changes[worked], noise, rng)) is not None:
+            members = columns[np.isin(groups, found)]
+            grouped = columns.size > GROUPS and members.size > FEW
+            return (yield from sense(state, point, members)) if grouped else members
+    return columns
 
 
 def decode(

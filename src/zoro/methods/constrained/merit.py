@@ -12,7 +12,6 @@ TOLERANCE = 1e-8  # The violation that counts as none, as a share of a row's siz
 LARGEST_TOLERANCE = 1e-7  # and at most this in the user's units, unless rounding needs more.
 ROUNDINGS = 100.0  # The least tolerance, in units of a row's last place.
 MARGIN = 0.1  # Of the tolerance: how far inside its limits a step aims, so that it ends feasible.
-DISTRUST = 100.0  # The factor on the least weight after a retreat.
 DEVIATIONS = 3.0  # Of a row's noise: how much further inside a step aims.
 SURCHARGE = 1.5  # A weight above the multiplier makes the penalty exact.
 LEAST_WEIGHT = 0.03  # Of the objective's size over the row's, so that no violation is free.
@@ -20,7 +19,7 @@ OVERSHOOT = 0.5  # How far inside a repair aims, as a share of the largest viola
 FADING = 0.5  # How much of its size a row keeps for an iteration, if its slope vanishes.
 
 
-class Merit:
+class SqpMerit:
     """The ℓ1 penalty function, and each row's size, noise and tolerance.
 
     A row's size is its change over a move of one unit. Every comparison between rows is made in
@@ -28,9 +27,10 @@ class Merit:
     """
 
     def __init__(self, rows: Rows) -> None:
-        self.rows, self._least_weight = rows, LEAST_WEIGHT
+        self.rows = rows
         self.noise, self.sizes, self.weights = np.zeros((3, rows.lower.size))
-        self._exact, self._excuse, self._largest = np.zeros((3, rows.lower.size))
+        self._exact, self._excuse = np.zeros((2, rows.lower.size))
+        self._first = np.abs(rows.start.values)
         self._cramped: Mask = np.zeros(rows.lower.size, bool)
         self.lower, self.upper = rows.lower, rows.upper
         """The limits that steps aim at. They lie a margin inside the true ones."""
@@ -45,10 +45,6 @@ class Merit:
     def misses(self, values: Vector) -> Vector:
         """Return by how much each row passes the limits aimed at, beyond half of its margin."""
         return np.maximum(excess(values, self.lower, self.upper) - self._slack, 0.0)
-
-    def excesses(self, values: Vector) -> Vector:
-        """Return by how much each row passes its true limits. Margins may contradict each other."""
-        return np.maximum(self.rows.violations(values) - self._slack, 0.0)
 
     def violated(self, values: Vector, excusing_noise: bool = True) -> Mask:
         """Return the rows that pass their true limits by more than the tolerance."""
@@ -82,8 +78,8 @@ class Merit:
         grain = slopes @ np.broadcast_to(rows.space.resolution(point.x), point.x.shape)[columns]
         self.noise = np.maximum(self.noise, grain / np.sqrt(12))
         self.inexact = bool(np.any(self.noise > ROUNDOFF * terms))
-        self._largest = np.maximum(self._largest, terms)
-        wanted = TOLERANCE * np.minimum(self.sizes, self._largest)
+        # Terms may vanish at the solution, and wild iterates would make any violation look small.
+        wanted = TOLERANCE * np.minimum(self.sizes, np.maximum(terms, self._first))
         self._exact = np.maximum(np.minimum(wanted, LARGEST_TOLERANCE), ROUNDINGS * EPS * terms)
         self._aim()
 
@@ -101,10 +97,6 @@ class Merit:
     def aim_inside(self, values: Vector) -> None:
         """Until the next Jacobian, aim further inside the inequalities by what values violate."""
         self._aim(OVERSHOOT * np.max(self.rows.violations(values) / self.sizes) * self.sizes)
-
-    def distrust_violations(self) -> None:
-        """Make violations dearer from now on, since the steps have strayed too far."""
-        self._least_weight *= DISTRUST
 
     def relax(self, multipliers: Vector) -> None:
         """Let the weights fall toward what the multipliers need, halfway in their logarithm."""
@@ -134,4 +126,4 @@ class Merit:
     def _needed(self, multipliers: Vector) -> Vector:
         if self.restoring:
             return self.prices
-        return np.maximum(SURCHARGE * np.abs(multipliers), self._least_weight * self.prices)
+        return np.maximum(SURCHARGE * np.abs(multipliers), LEAST_WEIGHT * self.prices)

@@ -147,9 +147,8 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     move = np.where(program.right - move < np.minimum(result.z_bu[:size], ON_BOUND), 2, move)
     duals[equal] = result.y[: equal.sum()]
     duals[~equal] = pushes * (np.abs(pushes) > np.minimum(result.s_l, result.s_u))
-    return QpSolution(
-        move, np.nan_to_num(duals).clip(-program.penalties, program.penalties), solved
-    )
+    duals = np.nan_to_num(duals).clip(-program.penalties, program.penalties)
+    return QpSolution(move, duals, solved)
 
 
 def _lift(hessian: Hessian, rows: Jacobian) -> tuple[csc_matrix, Jacobian]:

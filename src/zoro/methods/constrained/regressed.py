@@ -18,29 +18,29 @@ from zoro.methods.constrained.rows import MISS, TINY, Evaluation
 from zoro.methods.constrained.state import SqpState
 from zoro.methods.constrained.step import SqpStep, destination
 
-STRAIGHT = 1e-3  # A row is straight while its first slopes miss by less than this of their terms.
+STRAIGHT = 1e-6  # A row is straight while its first slopes miss by less than this of their terms.
 SPARSE = 0.5  # A constraint in more than this share of the variables is regressed on all of them.
-LINEAR_RADIUS = 10.0  # The first one, in units, if every row is straight.
+LINEAR_RADIUS = 3.0  # The first one, in units, if every row is straight.
 FLATTEST = 1e-6  # The least curvature, beside the objective's slope in a radius.
 DEPENDENT = 1e-6  # A normal that is this near the span of the others adds nothing to it.
 UNKNOWN = 0.3  # A slope whose deviation is this share of a poor step's promise is probed,
 SUSPECT = 3  # and after so many poor steps in a row any is, since the model may be too sure.
+FIRM = 2.0  # Each such step raises by this factor the deviations that a multiplier must exceed.
 PROBED = 0.7  # The factor on the radius that goes with a probe; 0.5 after a short step.
 CLEAR = 3.0  # There is none while that deviation is below this many times the noise.
-ROUNDER = 0.1  # The power of a variable's relative curvature by which a step shortens its unit,
+AUDIBLE = 100.0  # The least change of a row over one radius, in deviations of its noise.
+ROUNDER = 0.05  # The power of a variable's relative curvature by which a step shortens its unit,
 SHAPES = 100.0  # which stays within this factor of the search's.
 WINDOW = (2, 8)  # Queries for each variable, and further ones, that must make real progress.
-COLLAPSED = 3e-4
-RARE = 1 / 8  # With a smaller share of moves among them, a fresh start does better.
+COLLAPSED = 1e-3  # Of the first radius. Below this the model is misled, or its work is done.
 
 
 class Regressed:
     """A `RowModel` that begins with the wide probes of an opening."""
 
-    def __init__(self, state: SqpState, opening: Opening, slopes: Matrix, columns: Indices) -> None:
-        """`slopes` are the opening's, a row for each of its variables, which are in `columns`."""
+    def __init__(self, state: SqpState, opening: Opening, columns: Indices) -> None:
         self._state, self.columns, self.unit = state, columns, state.unit[columns]
-        rows, base = state.rows, opening.base
+        rows, base, slopes = state.rows, opening.base, opening.slopes
         places, worked = np.searchsorted(columns, opening.columns), ~np.isnan(slopes[:, 0])
         self._slopes = np.zeros((base.values.size, columns.size))
         self._slopes[: rows.queried, places[worked]] = slopes[worked].T
@@ -58,16 +58,18 @@ class Regressed:
             if np.isfinite(point.values).all():
                 self._points.append(x[columns])
                 self._values.append(point.values)
+        self._errors = state.errors(np.array(self._values)).max(axis=0)
         self.learn([state.point])
-        self._recent = deque([(rows.queries, state.point)])
-        self._first = state.radius
+        self._recent, self._least = deque[tuple[int, Evaluation]](), COLLAPSED * state.radius
         if not self._groups:
             state.radius = max(state.radius, LINEAR_RADIUS)
 
-    def refresh(self) -> Asking[None]:
+    def refresh(self) -> float | None:
         """Fit every group at the iterate. Under random noise, its values become the fits'."""
         state, rows, centre = self._state, self._state.rows, self._state.point
         self._reshape()
+        precision = 0.0 if state.exact else state.precision()
+        state.radius = max(state.radius, min(AUDIBLE * precision, np.sqrt(precision)))
         offsets = np.array(self._points) - centre.x[self.columns]
         values, smooth = np.array(self._values), centre.values.copy()
         errors = None if state.exact else state.errors(values)
@@ -80,40 +82,21 @@ class Regressed:
             state.point = rows.point(centre.x, smooth[: rows.queried])
         noise = state.errors(state.point.values)
         state.merit.rescale(state.point, self._jacobian, self.columns, self.unit, noise)
-        yield from ()
+        return 0.0 if self._pays() and state.radius > self._least else None
 
     def at(self, move: Vector) -> tuple[Vector, Matrix]:
         """Return the rows' changes over a move, and their Jacobian at its end."""
         jacobian = self._jacobian.copy()
-        if move.any():
-            for group in self._groups.values():
-                jacobian[group.block] += group.turns(move)
+        for group in self._groups.values() if move.any() else ():
+            jacobian[group.block] += group.turns(move)
         return (self._jacobian + jacobian) @ move / 2, jacobian
 
-    def hessian(self, multipliers: Vector, held: Mask) -> Hessian:
-        """Return the Lagrangian's Hessian, made convex along the constraints and across them."""
-        state, matrix = self._state, self._curvature(multipliers)
-        least = FLATTEST * state.merit.sizes[0] / state.radius
-        curvatures, axes = np.linalg.eigh(matrix)
-        if curvatures[0] < -least:
-            normal, tangent = self._split(multipliers != 0, held)
-            across, normal_axes = np.linalg.eigh(normal.T @ matrix @ normal)
-            along, tangent_axes = np.linalg.eigh(tangent.T @ matrix @ tangent)
-            curvatures = np.append(np.abs(across), along)
-            axes = np.hstack([normal @ normal_axes, tangent @ tangent_axes])
+    def hessian(self, multipliers: Vector) -> Hessian:
+        """Return the Lagrangian's Hessian, without its negative curvature."""
+        curvatures, axes = np.linalg.eigh(self._curvature(multipliers))
+        least = FLATTEST * self._state.merit.sizes[0] / self._state.radius
         roots = np.sqrt(np.maximum(curvatures, least))
         return Hessian(roots.max() / self.unit, axes, roots / roots.max() - 1)
-
-    def least_promise(self) -> float:
-        """Return 0, since every step is also data."""
-        return 0.0
-
-    def companions(self, step: SqpStep, count: int) -> list[Vector]:
-        """Return probes of the least known slopes, around the step's end."""
-        if not count:
-            return []
-        reach = self._state.radius * step.length * self.unit
-        return [step.move + reach * axis for axis in self._least_known(step)[1][:count]]
 
     def learn(self, points: list[Evaluation]) -> None:
         """Keep some queries, and regress the rows that they show to be curved."""
@@ -124,8 +107,8 @@ class Regressed:
             move, spans = (point.x - base.x)[self.columns], self._spans
             misses = np.abs(point.values - base.values - self._slopes @ move)
             terms = np.sqrt(self._slopes**2 @ (move**2 + np.where(spans < np.inf, spans, 0) ** 2))
-            leverage = np.sqrt(1 + (self._slopes != 0) @ (move / spans) ** 2)
-            noise = np.maximum(state.errors(base.values), state.errors(point.values)) * leverage
+            leverage = 1 + (self._slopes != 0) @ np.abs(move / spans)
+            noise = np.maximum(self._errors, state.errors(point.values)) * leverage
             # Random errors of the first slopes can only be averaged away by a regression.
             bent = misses > STRAIGHT * terms + MISS * noise * (not state.random)
             if (new := np.flatnonzero(bent & ~self._curved)).size:
@@ -134,19 +117,18 @@ class Regressed:
 
     def mend(self, step: SqpStep, promise: float, misses: int) -> Asking[bool]:
         """Probe the least known slopes along the constraints if they matter, and else shrink."""
-        state, merit = self._state, self._state.merit
+        state, doubt = self._state, self._state.doubt
         if misses > SUSPECT and state.random is None:
             yield from state.repeat()
             if state.random:
                 return False  # The opening was made for exact values, and may be mostly noise.
-        if state.exact and promise <= state.negligible and misses > 1:
-            return False
-        deviations, axes = self._least_known(step)
+        deviations, axes = self._least_known(step, misses)
         unknown = deviations.max(initial=0.0)
+        if misses > SUSPECT and (not unknown or (state.exact and promise <= state.negligible)):
+            return False
         if not unknown or (unknown < UNKNOWN * promise and misses < SUSPECT):
-            state.radius *= np.clip(step.length / 2, 0.1, 0.5)
-            return promise > state.negligible
-        doubt = 0.0 if state.exact else merit.uncertainty(step.multipliers)
+            state.radius *= np.clip(step.length / 2, 0.1, 0.5) if promise > state.negligible else 1
+            return True
         if unknown > CLEAR * doubt:
             state.radius *= PROBED if step.length > 0.3 else 0.5
         elif unknown < doubt:
@@ -158,28 +140,19 @@ class Regressed:
         for point in points:
             if state.gain_since(point) < -doubt:
                 state.move(point)
-        return max(unknown, promise) > state.negligible
+        return True
 
-    def is_spent(self) -> bool:
-        """Return whether the queries of about two Jacobians have gained or moved too little."""
+    def _pays(self) -> bool:
+        """Return whether the queries of about two Jacobians have made real progress."""
         state, recent, now = self._state, self._recent, self._state.rows.queries
-        if state.point.x is not recent[-1][1].x:
-            recent.append((now, state.point))
+        recent.append((now, state.point))
         window = (WINDOW[0] * state.columns.size + WINDOW[1]) * state.task.batch_size**0.5
         while len(recent) > 1 and recent[1][0] <= now - window:
             recent.popleft()
-        if state.radius < COLLAPSED * self._first:
-            return True
-        if recent[0][0] > now - window:
-            return False
-        rare = len(recent) * state.task.batch_size < RARE * window
-        return rare or state.gain_since(recent[0][1]) < state.progress
+        return recent[0][0] > now - window or state.gain_since(recent[0][1]) >= state.progress
 
     def _explicit(self, x: Vector) -> Matrix:
-        state = self._state
-        if not state.rows.constraints.explicit:
-            return np.empty((0, self.columns.size))
-        return state.rows.explicit_jacobian(x, state.unit)[:, self.columns].toarray()
+        return self._state.rows.explicit_jacobian(x, self._state.unit).toarray()[:, self.columns]
 
     def _regress(self, rows: Indices, bends: Vector, radius: float) -> None:
         """Put rows in groups by their variables. The objective has one to itself."""
@@ -204,39 +177,38 @@ class Regressed:
             unit[bent] *= np.exp(-ROUNDER * np.clip(logs - np.median(logs), -1, 3))
         self.unit = unit.clip(state.unit[self.columns] / SHAPES, state.unit[self.columns] * SHAPES)
 
-    def _weighted(self, multipliers: Vector) -> list[RowGroup]:
-        return [group for group in self._groups.values() if group.counts(multipliers)]
-
     def _curvature(self, multipliers: Vector) -> Matrix:
         """Return the Lagrangian's Hessian in units."""
         matrix = np.zeros(2 * [self.columns.size])
-        for group in self._weighted(multipliers):
+        for group in self._groups.values():
             matrix[group.square] += group.hessian(multipliers)
         return matrix * np.outer(self.unit, self.unit)
 
-    def _split(self, binding: Mask, held: Mask) -> tuple[Matrix, Matrix]:
-        """Return orthonormal columns across some constraints and bounds, and those along them."""
+    def _tangent(self, binding: Mask, held: Mask) -> Matrix:
+        """Return orthonormal columns along some constraints and bounds."""
         normals = self._jacobian[1:][binding[1:]] * self.unit
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + TINY
         stacked = np.vstack([normals, np.eye(held.size)[held], np.zeros(held.size)])
         basis, triangle, _ = qr(stacked.T, pivoting=True)
-        rank = int(np.sum(np.abs(triangle.diagonal()) > DEPENDENT))
-        return basis[:, :rank], basis[:, rank:]
+        return basis[:, np.sum(np.abs(triangle.diagonal()) > DEPENDENT) :]
 
-    def _least_known(self, step: SqpStep) -> tuple[Vector, Matrix]:
+    def _least_known(self, step: SqpStep, misses: int) -> tuple[Vector, Matrix]:
         """Return the deviations of the Lagrangian's slopes, the largest first, and their axes.
 
         The axes keep to each constraint and bound whose multiplier stands clear of that doubt.
         """
         rows, multipliers = self._state.rows, step.multipliers
         covariance = np.zeros(2 * [self.columns.size])
-        for group in self._weighted(multipliers):
+        for group in self._groups.values():
             covariance[group.square] += group.slope_covariance(multipliers)
         slopes = self._jacobian * (self.unit * self._state.radius)
-        held = step.held & (step.move == 0) & ((multipliers @ slopes) ** 2 > covariance.diagonal())
+        doubt = covariance * FIRM ** (2 * min(misses, 2 * SUSPECT))
+        x, space = self._state.point.x, rows.space
+        held = ((x == space.lower) | (x == space.upper))[self.columns] & (step.move == 0)
+        held &= (multipliers @ slopes) ** 2 > doubt.diagonal()
         pressures = multipliers * np.sum(slopes**2, axis=1)
-        firm = pressures**2 > np.sum((slopes @ covariance) * slopes, axis=1)
-        tangent = self._split((multipliers != 0) & (firm | (rows.lower == rows.upper)), held)[1]
+        firm = pressures**2 > np.sum((slopes @ doubt) * slopes, axis=1)
+        tangent = self._tangent((multipliers != 0) & (firm | (rows.lower == rows.upper)), held)
         variances, axes = np.linalg.eigh(tangent.T @ covariance @ tangent)
         return np.sqrt(variances.clip(0))[::-1], (tangent @ axes).T[::-1]
 

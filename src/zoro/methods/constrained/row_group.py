@@ -9,6 +9,8 @@ from zoro.methods.regression.regression import Regression
 
 NEAREST = (4, 10)  # Queries in a fit: so many for each variable, and further ones.
 WILD = 100.0  # A query that changes a row by this many times the usual amount is near a pole.
+COUPLED = 0.02  # The first variance of the Hessian's other entries, beside its diagonal's.
+HIGHER = 1e-4  # That of higher orders, beside its square: rows are quadratic until shown otherwise.
 SLOPED = 0.02  # The most that the variances add up to. With more, slopes would shrink to nothing.
 
 
@@ -25,11 +27,11 @@ class RowGroup:
         self.rows: Indices = np.empty(0, np.intp)
         share = max(bend**2 / columns.size, 1e-5)
         self._variances = Variances(
-            dense=share / 10,
+            dense=share * COUPLED,
             squares=share,
             sphere=share,
-            cubes=share**2 / 10,
-            misfit=share**2 / 100,
+            cubes=share**2 * HIGHER,
+            misfit=share**2 * HIGHER,
             noise=1e-7,
         )
         self._radius, self._scale = radius, np.empty(0)
@@ -38,10 +40,6 @@ class RowGroup:
         """Take in a row. The group must be fitted before it is used again."""
         self.rows, self._scale = np.append(self.rows, row), np.empty(0)
         self.block = np.ix_(self.rows, self.columns)
-
-    def counts(self, multipliers: Vector) -> bool:
-        """Return whether the group is fitted, and part of a Lagrangian."""
-        return bool(self._scale.size and multipliers[self.rows].any())
 
     def fit(
         self, offsets: Matrix, values: Matrix, errors: Matrix | None, unit: Vector, radius: float
@@ -74,24 +72,31 @@ class RowGroup:
         return self.regression.turns(move[self.columns] / self._scale) / self._scale
 
     def hessian(self, multipliers: Vector) -> Matrix:
-        """Return the group's part of a Lagrangian's Hessian."""
+        """Return the group's part of a Lagrangian's Hessian: none before it is fitted."""
+        if not (self._scale.size and multipliers[self.rows].any()):
+            return np.zeros(())
         return self.regression.hessian(multipliers[self.rows]) / np.outer(self._scale, self._scale)
 
     def slope_covariance(self, multipliers: Vector) -> Matrix:
         """Return its part of the covariance of that Lagrangian's slopes."""
+        if not (self._scale.size and multipliers[self.rows].any()):
+            return np.zeros(())
         weight = np.sum((multipliers[self.rows] * self.regression.amplitudes) ** 2)
         return float(weight) * self.regression.slope_covariance()
 
 
 def _nearest(offsets: Matrix, values: Matrix) -> Indices:
-    """Return the nearest queries in order, without copies and wild ones."""
+    """Return the nearest queries in order, without copies and those wild in slope and bend."""
     distances = np.linalg.norm(offsets, axis=1)
     order = np.argsort(distances, kind="stable")
     both = np.hstack([offsets, values])[order]
     order = order[np.append(True, (both[1:] != both[:-1]).any(axis=1))]
     order = order[: NEAREST[0] * offsets.shape[1] + NEAREST[1]]
-    reach = distances[order] + distances[order] ** 2
-    rates = np.abs(values[order] - values[order[0]]) / np.where(reach > 0, reach, np.inf)[:, None]
-    usual = np.sort(rates, axis=0)[3 * order.size // 4]
-    tame: Mask = ((rates <= WILD * usual) | (usual == 0)).all(axis=1)
-    return order[tame]
+    reach = np.where(distances > 0, distances, np.inf)[order, None]
+    slopes = np.abs(values[order] - values[order[0]]) / reach
+    return order[~(_stands_out(slopes) & _stands_out(slopes / reach)).any(axis=1)]
+
+
+def _stands_out(rates: Matrix) -> Mask:
+    usual = np.sort(rates, axis=0)[3 * len(rates) // 4]
+    return (rates > WILD * usual) & (usual > 0)

@@ -85,7 +85,7 @@ class Rows:
         return excess(values, self.lower, self.upper)
 
     def explicit_jacobian(self, x: Vector, unit: Vector) -> csr_array:
-        """Return the explicit rows' Jacobian: the given one, or else by central differences."""
+        """Return the explicit rows' Jacobian: the given one, or else by differences."""
         blocks = [
             self._differences(part, x, unit) if part.jac is None else self._given(part, x)
             for part in self.constraints.explicit
@@ -106,11 +106,9 @@ class Rows:
         space, offsets = self.space, EXPLICIT_INTERVAL * np.maximum(unit, np.abs(x) / 100)
         offsets = np.where(x + offsets > space.upper, -offsets, offsets)
 
-        def slopes(sign: int) -> Matrix:
-            return approx_fprime(
-                x, lambda at: part.values(space.confine(at.copy())), sign * offsets
-            )
+        def slopes(moves: Vector) -> Matrix:
+            return approx_fprime(x, lambda at: part.values(space.confine(at.copy())), moves)
 
-        ahead = np.atleast_2d(slopes(1))
+        ahead = np.atleast_2d(slopes(offsets))
         finite = np.isfinite(ahead)
-        return csr_array(ahead if finite.all() else np.where(finite, ahead, slopes(-1)))
+        return csr_array(ahead if finite.all() else np.where(finite, ahead, slopes(-offsets)))

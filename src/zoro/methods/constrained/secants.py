@@ -17,8 +17,7 @@ from zoro.methods.constrained.rows import TINY
 MEMORY = 40  # The most pairs that are kept.
 FADING = 0.3  # The weight of a pair in the diagonal, beside that of the next.
 POOLING = 0.01  # The weight of the mean over the variables in each one's own curvature.
-TRUST = 0.1  # That weight is at most this times the share of the changes that no diagonal explains,
-SEPARATE = 1e-8  # and at least this.
+TRUST = 0.1  # That weight is at most this times the share of the changes that no diagonal explains.
 DAMPING = 0.2  # Powell's: the least share of its curvature that an update leaves along a step.
 SPREAD = 1e-8  # The least eigenvalue beside the diagonal's, and the inverse of the largest.
 
@@ -47,7 +46,7 @@ def secant_hessian(
     steps = np.array([pair.step[columns] for pair in pairs])
     changes = np.array([(pair.change.T @ multipliers)[columns] for pair in pairs])
     measured = np.array([pair.measured[columns] for pair in pairs])
-    if not np.any(changes * measured):
+    if not (np.any(changes * measured) and np.any(steps * measured)):
         return None
     diagonal = fit_diagonal(steps * measured / unit, changes * measured * unit) / unit**2
     return replay_bfgs(diagonal, steps, np.where(measured, changes, diagonal * steps))
@@ -63,10 +62,8 @@ def fit_diagonal(steps: Matrix, changes: Matrix) -> Vector:
     weights = FADING ** np.arange(len(steps))[::-1] / np.where(lengths > 0, lengths, np.inf)
     moved, changed = weights @ steps**2, weights @ changes**2
     explained = np.sum((weights @ (steps * changes)) ** 2 / (moved + TINY)) / (changed.sum() + TINY)
-    pooling = np.clip(TRUST * (1 - explained), SEPARATE, POOLING) if len(steps) > 1 else POOLING
-    return np.sqrt(
-        (changed + pooling * changed.mean() + TINY) / (moved + pooling * moved.mean() + TINY)
-    )
+    pooling = np.clip(TRUST * (1 - explained), SPREAD, POOLING) if len(steps) > 1 else POOLING
+    return np.sqrt((changed + pooling * changed.mean()) / (moved + pooling * moved.mean() + TINY))
 
 
 def replay_bfgs(diagonal: Vector, steps: Matrix, changes: Matrix) -> Hessian:

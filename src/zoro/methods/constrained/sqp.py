@@ -6,19 +6,17 @@ from zoro.constraints import name_largest
 from zoro.methods.base import Asking, Status, Stop, Task
 from zoro.methods.constrained.descent import descend, has_fled, is_over
 from zoro.methods.constrained.differenced import Differenced
-from zoro.methods.constrained.discovery import Opening, find_active
-from zoro.methods.constrained.merit import LARGEST_TOLERANCE
+from zoro.methods.constrained.discovery import Opening
 from zoro.methods.constrained.regressed import Regressed
-from zoro.methods.constrained.rows import MISS, Evaluation, Rows
-from zoro.methods.constrained.state import FIRST_RADIUS, WIDEST, SqpState
+from zoro.methods.constrained.rows import MISS, Rows
+from zoro.methods.constrained.state import SqpState
 from zoro.methods.constrained.step import RowModel
 
 WIDTH = 0.02  # Of the first opening, in units: far above the rounding of five digits.
-AUDIBLE = 3.0  # Times the root of the precision: the least width under noise.
+WILD = 30.0  # If that changes the objective by this many times its value, units may be wrong.
 STRIDE = 5.0  # The first radius after a later opening, in widths.
 REGRESSED = 150  # The most variables for a regression, whose work grows with their cube.
 EXACT_REGRESSED = 64  # With more, differences of exact rows gain as much for each query.
-ATTEMPTS = 3  # Descents that may end outside the constraints, each with dearer violations.
 
 CONVERGED = Stop(Status.CONVERGED, "Converged: no feasible step lowers the objective any further.")
 DIVERGED = Stop(
@@ -30,126 +28,98 @@ DIVERGED = Stop(
 def search(task: Task) -> Asking[Stop]:
     """Minimize under `task.constraints`."""
     rows = Rows(task)
-    start = _choose_start(rows, rows.known(task.unasked()))
-    if not np.isfinite(start.values).all():
-        name = rows.names[np.flatnonzero(~np.isfinite(start.values))[0]]
+    if (missing := np.flatnonzero(~np.isfinite(rows.start.values))).size:
+        name = rows.names[missing[0]]
         return Stop(Status.FAILED, f"At x0, {name} has no finite value. Start where it has one.")
-    state = SqpState(task, rows, start)
-    if start is not rows.start:
-        state.report()
-    rounds = Rounds(state)
-    yield from rounds.begin()
-    for _ in range(ATTEMPTS):
-        yield from rounds.run()
-        if state.feasible or not (yield from _return(state, rounds)):
-            break
+    state = SqpState(task, rows)
+    yield from _minimize(state, (yield from _first_model(state)))
+    if not state.feasible:
+        yield from _restore(state)
     state.report(final=True)
     return _conclude(state)
 
 
-class Rounds:
-    """Descents on one model after another: regressions, and for exact rows then differences."""
+def _first_model(state: SqpState) -> Asking[RowModel]:
+    """Find the variables that matter, in corrected units if the first probe is wild."""
+    for last in (False, True):
+        opening = Opening(state, np.arange(state.unit.size), WIDTH)
+        state.merit.sizes = (changes := (yield from opening.begin())) / opening.width
+        if last or not changes[0] > WILD * abs(state.point.values[0]) > 0:
+            break
+        yield from state.inspect()
+        state.inspected = False
+    state.columns = yield from opening.find_active()
+    if state.columns.size < opening.columns.size:
+        yield from (opening := Opening(state, state.columns, WIDTH)).begin()
+    model = yield from _model(state, opening)
+    if opening.slopes.size:  # Decoders make false finds, and few variables are all taken in.
+        state.columns = state.columns[opening.slopes.any(axis=1)]
+    return model
 
-    def __init__(self, state: SqpState) -> None:
-        self._state, self._width = state, WIDTH
-        self._model: RowModel | None = None
 
-    def begin(self) -> Asking[None]:
-        """Find the variables that matter and open the first model."""
-        state = self._state
-        opening = yield from self._open(np.arange(state.unit.size))
-        state.merit.sizes = np.abs(opening.base.values - state.point.values) / WIDTH
-        state.columns = yield from find_active(state, opening)
-        whole = state.columns.size == opening.columns.size
-        self._model = yield from self._regress(opening if whole and not state.random else None)
+def _next_model(state: SqpState) -> Asking[RowModel]:
+    """Return differences for exact rows, and else a regression that is opened at the iterate."""
+    opening = None
+    if not state.exact:
+        yield from (opening := Opening(state, state.columns, min(state.radius, WIDTH))).begin()
+    state.radius = STRIDE * opening.width if opening else max(state.radius, WIDTH)
+    return (yield from _model(state, opening))
 
-    def run(self) -> Asking[None]:
-        """Descend until neither a new model nor further variables bring real progress."""
-        state = self._state
-        while True:
-            before, model = state.point, self._model or Differenced(state)
-            yield from descend(state, model)
-            if is_over(state):
-                return
-            gained, known = state.gain_since(before) > state.progress, state.random
-            yield from state.repeat()
-            yield from state.seek_hidden_noise()
-            woken = yield from self._wake()
-            if state.exact and isinstance(model, Regressed) and not woken:
-                self._model, state.radius = None, max(state.radius, WIDTH)
-            elif woken or (isinstance(model, Regressed) and (gained or known != state.random)):
-                self._width = min(state.radius, WIDTH) if not woken else WIDTH
-                self._model = yield from self._regress(None)
-            else:
-                return
 
-    def _open(self, columns: np.ndarray) -> Asking[Opening]:
-        state = self._state
-        audible = 0.0 if state.exact else AUDIBLE * np.sqrt(state.precision())
-        self._width = min(max(self._width, audible), WIDEST)
-        opening = Opening(state.rows, state.point, columns)
-        yield from opening.begin(self._width * state.unit, state.task.rng)
-        return opening
-
-    def _regress(self, opening: Opening | None) -> Asking[RowModel | None]:
-        """Return a regression on a complete opening, or None if the variables are too many."""
-        state = self._state
-        explicit = state.rows.explicit_jacobian(
-            (opening.base if opening else state.point).x, state.unit
-        )
+def _model(state: SqpState, opening: Opening | None) -> Asking[RowModel]:
+    """Return a regression on an opening, or differences if it lacks or has too many variables."""
+    if opening:
+        explicit = state.rows.explicit_jacobian(opening.base.x, state.unit)
         columns = np.union1d(state.columns, explicit.indices).astype(np.intp)
         if columns.size > EXACT_REGRESSED:
-            yield from state.seek_hidden_noise()
-            if state.exact or columns.size > REGRESSED:
-                return None
-        if opening is None:
-            opening = yield from self._open(state.columns)
-            state.radius = STRIDE * self._width if self._model else FIRST_RADIUS
-        slopes = yield from opening.probe(np.arange(opening.columns.size))
-        return Regressed(state, opening, slopes, columns)
-
-    def _wake(self) -> Asking[bool]:
-        """Move the idle variables together. Take in those that matter, if the rows notice."""
-        state = self._state
-        idle = np.delete(np.arange(state.unit.size), state.columns)
-        if not idle.size:
-            return False
-        self._width = WIDTH
-        opening = yield from self._open(idle)
-        effects = np.abs(opening.base.values - state.point.values)[: state.rows.queried]
-        effects *= effects > MISS * state.merit.noise[: effects.size]
-        if effects @ np.abs(state.multipliers[: effects.size]) <= WIDTH * state.progress:
-            return False
-        found = yield from find_active(state, opening)
-        state.columns = np.union1d(state.columns, found)
-        return found.size > 0
+            yield from state.know_noise()
+        if columns.size <= (EXACT_REGRESSED if state.exact else REGRESSED):
+            yield from opening.complete()
+            if state.random is None and opening.slopes[:, 1:].all(axis=0).any():
+                yield from state.repeat()  # Else a lucky query could pass for a feasible one.
+            return Regressed(state, opening, columns)
+    yield from (model := Differenced(state)).linearize()
+    return model
 
 
-def _choose_start(rows: Rows, known: list[Evaluation]) -> Evaluation:
-    """Return the least violating of x0 and the known points; of feasible ones, the lowest."""
+def _minimize(state: SqpState, model: RowModel) -> Asking[None]:
+    """Descend on one model after another, while the next can be expected to do better."""
+    blind = True  # The first opening may have been too narrow for noise that was found later.
+    while True:
+        before = state.point
+        yield from descend(state, model)
+        if is_over(state):
+            return
+        gained = state.gain_since(before) > state.progress
+        yield from state.repeat()
+        yield from state.know_noise()
+        news, blind = gained or state.exact or blind, False
+        if not ((yield from _wake(state)) or (isinstance(model, Regressed) and news)):
+            return
+        model = yield from _next_model(state)
 
-    def rank(point: Evaluation) -> tuple[float, float]:
-        return rows.violations(point.values).max(initial=LARGEST_TOLERANCE), point.values[0]
 
-    return min([rows.start, *known], key=rank)
+def _wake(state: SqpState) -> Asking[bool]:
+    """Move the idle variables together. Take in those that matter, if the rows notice."""
+    idle = np.delete(np.arange(state.unit.size), state.columns)
+    if not idle.size:
+        return False
+    effects = (yield from (opening := Opening(state, idle, WIDTH)).begin())[: state.rows.queried]
+    effects *= effects > MISS * state.merit.noise[: effects.size]
+    if effects @ np.abs(state.multipliers[: effects.size]) <= WIDTH * state.progress:
+        return False
+    state.columns = np.union1d(state.columns, found := (yield from opening.find_active()))
+    return found.size > 0
 
 
-def _return(state: SqpState, rounds: Rounds) -> Asking[bool]:
-    """Lower the violation alone, or else go back to the best feasible iterate.
-
-    Returns whether that has cost so much that another descent is due.
-    """
+def _restore(state: SqpState) -> Asking[None]:
+    """Lower the violation alone. If that costs much, the final check finds it and restarts."""
     merit, values, multipliers = state.merit, state.point.values, state.multipliers
-    merit.restoring, state.radius = True, FIRST_RADIUS
+    merit.restoring, state.radius = True, WIDTH
     state.multipliers = (1.0 * (values > merit.upper) - (values < merit.lower)) * merit.prices
-    yield from rounds.run()
-    if not state.feasible:
-        if state.best is None:
-            return False
-        state.move(state.best)
-    merit.restoring, state.radius, state.multipliers = False, WIDTH, multipliers
-    merit.distrust_violations()
-    return bool(abs(state.point.values[0] - values[0]) > state.progress)
+    yield from _minimize(state, (yield from _next_model(state)))
+    if state.feasible:
+        merit.restoring, state.multipliers = False, multipliers
 
 
 def _conclude(state: SqpState) -> Stop:

@@ -7,11 +7,12 @@ import numpy as np
 
 from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking, Iterate, Task
-from zoro.methods.constrained.merit import Merit
+from zoro.methods.constrained.merit import SqpMerit
 from zoro.methods.constrained.rows import EPS, TINY, Evaluation, Rows
 from zoro.methods.measure.line import BasePoint
-from zoro.methods.measure.noise import BOUND, measure_noise
-from zoro.methods.relay import relay
+from zoro.methods.measure.noise import BOUND
+from zoro.methods.measure.scale import measure_noise_and_scale
+from zoro.methods.relay import relay, retrying
 from zoro.sensing.probes import Probes
 
 FIRST_RADIUS = 0.3  # In units.
@@ -21,28 +22,26 @@ DEPTH = 1e-18  # Nor is one below this, and this share of that change, however n
 STEP_SHARE = 0.03  # Of what `tol` gives up: one step's part, since many small gains may follow.
 PROGRESS = 1e3  # Gains below this many times that much are taken, but show no real progress.
 REPEATS = 8  # Queries at one point, which give random noise to within a quarter.
+LUCK = 2.0  # Deviations by which one query may flatter a constraint.
 HIDDEN = 1e3  # Times the known error. Less than this may be the rounding of large terms.
-COARSE = 1e-5  # With more noise than this beside the slopes, differences are central.
-WIDEST = 0.25  # The longest interval, in units.
+WIDEST = 0.25  # The widest probe, in units.
 
 
 class SqpState:
     """The iterate with its multipliers, the variables' units, and the rows' noise."""
 
-    def __init__(self, task: Task, rows: Rows, start: Evaluation) -> None:
-        self.task, self.rows, self.merit = task, rows, Merit(rows)
+    def __init__(self, task: Task, rows: Rows) -> None:
+        self.task, self.rows, self.merit, start = task, rows, SqpMerit(rows), rows.start
         self.start, self.point, self.radius = start, start, FIRST_RADIUS
         self.multipliers: Vector = np.eye(1, start.values.size)[0]
         self.columns: Indices = np.empty(0, np.intp)
         """The variables on which the queried rows are known to depend."""
-        self.best: Evaluation | None = None
-        """The feasible iterate with the lowest objective."""
         self.change = 0.0
         """The farthest that the objective has been from its first value."""
         self.random: bool | None = None
         """Whether a repeated query differs, once one has been made."""
         self._measured = self.multipliers * (task.noise or 0.0) / BOUND
-        self._sought = False
+        self.inspected = False
         space = rows.space
         with np.errstate(over="ignore"):
             self.unit: Vector = np.minimum(space.scale, space.upper - space.lower)
@@ -60,6 +59,11 @@ class SqpState:
         return not self.merit.violated(self.point.values).any()
 
     @property
+    def doubt(self) -> float:
+        """The change of the merit that noise can hide."""
+        return 0.0 if self.exact else self.merit.uncertainty(self.multipliers)
+
+    @property
     def negligible(self) -> float:
         """The gain that is not worth a query."""
         return max(self._least_gain(), STEP_SHARE * self._tolerated())
@@ -67,8 +71,8 @@ class SqpState:
     @property
     def progress(self) -> float:
         """The least gain that is real progress."""
-        doubt = self.merit.uncertainty(self.multipliers)
-        return max(PROGRESS * self._least_gain(), self._tolerated(), 2 * doubt)
+        blur = 2 * self.merit.uncertainty(self.multipliers)
+        return max(PROGRESS * self._least_gain(), self._tolerated(), blur)
 
     def gain_since(self, earlier: Evaluation) -> float:
         """Return by how much the iterate's merit is below a point's."""
@@ -86,12 +90,6 @@ class SqpState:
         values = self.point.values
         return float(np.max(self.errors(values) * self._relevance(), initial=EPS))
 
-    def interval(self) -> tuple[float, bool]:
-        """Return the best interval of differences in units, and whether they must be central."""
-        precision = self.precision()
-        central = precision > COARSE
-        return min(np.cbrt(precision) if central else 2 * np.sqrt(precision), WIDEST), central
-
     def repeat(self) -> Asking[None]:
         """Find out whether the rows are random. If so, take their mean and noise at the iterate."""
         rows, x = self.rows, self.point.x
@@ -105,26 +103,29 @@ class SqpState:
                 self._measured[0] = max(self._measured[0], (self.task.noise or 0.0) / BOUND)
                 self.point = Evaluation(x, points[0] + changes.mean(axis=0))
 
-    def seek_hidden_noise(self) -> Asking[None]:
-        """Look once for errors that repeat and that no digits show, such as a solver's tolerance.
+    def know_noise(self) -> Asking[None]:
+        """Inspect the rows, unless that has been done, or repeats or digits show their errors."""
+        if not (self.inspected or self.random or self.rows.digits.rounded.any()):
+            yield from self.inspect()
 
-        They are measured in a sum of the rows that count, and each is charged with all of them.
+    def inspect(self) -> Asking[None]:
+        """Look for units that are far too long, and for errors that no repeat or digits show.
+
+        Both are measured in a sum of the rows that count, and each is charged with all its error.
         """
-        if self._sought or self.random or self.rows.digits.rounded.any():
-            return
-        rows, point, self._sought = self.rows, self.point, True
+        rows, point, self.inspected = self.rows, self.point, True
         weights = self._relevance()[: rows.queried] * self.task.rng.uniform(0.5, 1, rows.queried)
 
         def ask(probes: Probes) -> Asking[Vector]:
             return np.sum((yield from rows.ask(probes)) * weights, axis=1)
 
-        value = float(np.sum(point.values[: rows.queried] * weights))
-        base = BasePoint(rows.space.rescaled(self.unit), point.x, value, self.task.rng)
-        noise = (yield from relay(measure_noise(base), ask)).noise
-        if noise.real and noise.sigma > HIDDEN * self.precision():
-            counted = np.flatnonzero(weights)
-            found = noise.sigma / weights[counted]
-            self._measured[counted] = np.maximum(self._measured[counted], found)
+        terms = point.values[: rows.queried] * weights
+        base = BasePoint(rows.space.rescaled(self.unit), point.x, terms.sum(), self.task.rng)
+        measuring = relay(measure_noise_and_scale(base, sum(abs(terms)), None), retrying)
+        reading, space = yield from relay(measuring, ask)
+        self.unit, noise, counted = space.scale, reading.noise, np.flatnonzero(weights)
+        if noise.real and not self.random and noise.sigma > HIDDEN * self.precision():
+            self._measured[counted] = noise.sigma / weights[counted]
 
     def move(self, point: Evaluation) -> None:
         """Make a point the iterate. A variable's unit grows to the distance that it has gone."""
@@ -140,9 +141,10 @@ class SqpState:
         measured elsewhere, and may be far less here, therefore excuses only the `final` one.
         """
         rows, point, merit, random = self.rows, self.point, self.merit, bool(self.random)
-        feasible = not merit.violated(point.values, final or random).any()
-        if feasible and (self.best is None or point.values[0] < self.best.values[0]):
-            self.best = point
+        values = point.values
+        if random and not final:  # One query is inside an inequality only if that is no luck.
+            sides = np.where(rows.upper - values < values - rows.lower, 1, -1)
+            values = values + LUCK * merit.noise * sides * (rows.lower < rows.upper)
         self.task.report(
             Iterate(
                 point.x,
@@ -150,9 +152,9 @@ class SqpState:
                 noise=0.0 if self.exact else BOUND * float(self.errors(point.values)[0]),
                 active=self.columns,
                 outputs=point.values[1 : rows.queried],
-                violation=float(rows.violations(point.values).max()),
+                violation=float(rows.violations(values).max()),
                 details=partial(_details, rows.names, self.multipliers, merit.resolution),
-                feasible=feasible,
+                feasible=not merit.violated(values, final or random).any(),
                 random=random,
             )
         )
@@ -167,9 +169,8 @@ class SqpState:
     def _least_gain(self) -> float:
         if self.merit.restoring:
             return ACCURACY * self.merit(self.point.values)
-        return max(
-            ACCURACY * min(self.change, abs(self.point.values[0])), DEPTH * min(self.change, 1.0)
-        )
+        size = min(self.change, abs(self.point.values[0]))
+        return max(ACCURACY * size, DEPTH * min(self.change, 1.0))
 
     def _tolerated(self) -> float:
         return 0.0 if self.merit.restoring else (self.task.tol or 0.0) * self.change

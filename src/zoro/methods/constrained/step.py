@@ -5,16 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from zoro.arrays import Indices, Mask, Vector
+from zoro.arrays import Indices, Vector
 from zoro.methods.base import Asking
-from zoro.methods.constrained.merit import Merit
-from zoro.methods.constrained.quadratic_program import (
-    Hessian,
-    Jacobian,
-    QpSolution,
-    QuadraticProgram,
-    solve,
-)
+from zoro.methods.constrained import quadratic_program as qp
+from zoro.methods.constrained.merit import SqpMerit
 from zoro.methods.constrained.rows import Evaluation
 from zoro.methods.constrained.state import SqpState
 
@@ -35,8 +29,6 @@ class SqpStep:
     values: Vector
     multipliers: Vector
     """The objective's is 1, or 0 during a restoration."""
-    held: Mask
-    """The variables that end on a bound."""
     length: float
     """The largest move, in radii."""
 
@@ -48,32 +40,26 @@ class RowModel(Protocol):
     unit: Vector
     """The shape of the trust region."""
 
-    def refresh(self) -> Asking[None]:
-        """Get ready for a step from the iterate, and rescale the merit."""
+    def refresh(self) -> float | None:
+        """Get ready for a step, and return the gain below which a query does more for the model.
 
-    def at(self, move: Vector) -> tuple[Vector, Jacobian]:
+        None says that the recent gains have not paid for their queries.
+        """
+
+    def at(self, move: Vector) -> tuple[Vector, qp.Jacobian]:
         """Return the rows' changes over a move, and their Jacobian at its end."""
 
-    def hessian(self, multipliers: Vector, held: Mask) -> Hessian:
+    def hessian(self, multipliers: Vector) -> qp.Hessian:
         """Return a positive definite Hessian of the Lagrangian."""
 
-    def least_promise(self) -> float:
-        """Return the gain below which a query is better spent on the model."""
-
-    def companions(self, step: SqpStep, count: int) -> list[Vector]:
-        """Return up to `count` moves for the workers that a step leaves idle."""
-
     def learn(self, points: list[Evaluation]) -> None:
-        """Take in some queries, of which the best is the last."""
+        """Take in some queries, of which the last is the best step."""
 
     def mend(self, step: SqpStep, promise: float, misses: int) -> Asking[bool]:
         """Improve the model or shrink the radius, after `misses` poor or futile steps in a row.
 
         Returns False if nothing is left to try.
         """
-
-    def is_spent(self) -> bool:
-        """Return whether the recent gains no longer pay for this model's queries."""
 
 
 def destination(state: SqpState, columns: Indices, move: Vector) -> Vector:
@@ -94,12 +80,11 @@ def best_step(state: SqpState, model: RowModel) -> SqpStep:
     box, x = state.radius * model.unit, centre.x[columns]
     below, above = rows.space.lower[columns] - x, rows.space.upper[columns] - x
     move, values, jacobian = np.zeros(x.size), centre.values, model.at(np.zeros(x.size))[1]
-    multipliers, held = state.multipliers, (below == 0) | (above == 0)
-    penalties, steps = AMPLE * merit.prices, list[SqpStep]()
+    multipliers, penalties, steps = state.multipliers, AMPLE * merit.prices, list[SqpStep]()
     merit.relax(multipliers)
     for _ in range(PROGRAMS):
-        hessian, offsets = model.hessian(multipliers, held), values - jacobian @ move
-        program = QuadraticProgram(
+        hessian, offsets = model.hessian(multipliers), values - jacobian @ move
+        program = qp.QuadraticProgram(
             np.eye(1, values.size)[0] @ jacobian * (not merit.restoring) - hessian @ move,
             hessian,
             jacobian,
@@ -110,17 +95,17 @@ def best_step(state: SqpState, model: RowModel) -> SqpStep:
             np.minimum(above, box),
         )
         if steps:
-            solution = solve(program)
+            solution = qp.solve(program)
         else:
             penalties, solution = steer(program, merit, values, box)
             merit.tighten(solution.multipliers)
         shift, move = np.max(np.abs(solution.move - move) / box), solution.move
-        multipliers, held = solution.multipliers, (move == below) | (move == above)
-        multipliers[0], linear = not merit.restoring, offsets + jacobian @ move
+        multipliers, linear = solution.multipliers, offsets + jacobian @ move
+        multipliers[0] = not merit.restoring
         changes, jacobian = model.at(move)
         values, explicit = centre.values + changes, rows.explicit(destination(state, columns, move))
         values[rows.queried :] = np.where(np.isfinite(explicit), explicit, values[rows.queried :])
-        steps.append(SqpStep(move, values, multipliers, held, float(np.max(np.abs(move) / box))))
+        steps.append(SqpStep(move, values, multipliers, float(np.max(np.abs(move) / box))))
         unforeseen = merit.weights @ np.abs(merit.misses(values) - merit.misses(linear))
         followed = unforeseen <= FOLLOWED * abs(merit(centre.values) - merit(values))
         if followed and shift < SETTLED * steps[-1].length:
@@ -129,8 +114,8 @@ def best_step(state: SqpState, model: RowModel) -> SqpStep:
 
 
 def steer(
-    program: QuadraticProgram, merit: Merit, values: Vector, box: Vector
-) -> tuple[Vector, QpSolution]:
+    program: qp.QuadraticProgram, merit: SqpMerit, values: Vector, box: Vector
+) -> tuple[Vector, qp.QpSolution]:
     """Solve with the least penalties that do enough for feasibility, and return those too.
 
     The rule is that of Byrd, Nocedal and Waltz, "Steering exact penalty methods". A penalty that is
@@ -138,9 +123,9 @@ def steer(
     """
 
     def violation(move: Vector) -> float:
-        return float(merit.prices @ merit.excesses(values + program.rows @ move))
+        return float(merit.prices @ merit.rows.violations(values + program.rows @ move))
 
-    solution = solve(program)
+    solution = qp.solve(program)
     saturated = np.abs(solution.multipliers) > SATURATED * program.penalties
     if not saturated.any():
         return program.penalties, solution
@@ -149,11 +134,11 @@ def steer(
         widened = replace(program, low=merit.lower - values, high=merit.upper - values)
         return steer(widened, merit, values, box)
     if merit.restoring:  # There is no objective to be weighed against the violation.
-        return merit.prices, solve(replace(program, penalties=merit.prices))
+        return merit.prices, qp.solve(replace(program, penalties=merit.prices))
     before = violation(np.zeros(box.size))
-    least = violation(solve(replace(program, penalties=PENALTIES[-1] * merit.prices)).move)
+    least = violation(qp.solve(replace(program, penalties=PENALTIES[-1] * merit.prices)).move)
     for penalty in PENALTIES:
-        solution = solve(replace(program, penalties=penalty * merit.prices))
+        solution = qp.solve(replace(program, penalties=penalty * merit.prices))
         if violation(solution.move) <= before - STEERING * (before - least):
             break
     return penalty * merit.prices, solution
