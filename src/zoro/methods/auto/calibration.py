@@ -2,6 +2,7 @@
 
 import math
 
+from zoro.arrays import Vector
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.methods.measure.noise import SAME, Noise, NoiseReading, measure_noise
@@ -18,6 +19,8 @@ class NoiseTracker:
     def __init__(self, state: State) -> None:
         self._state = state
         self._size, self._ratio = abs(state.value), CHANGED
+        self.place: Vector | None = None
+        """The point of the last measurement."""
         self.rough = False
         """Whether f is far from a parabola even on the short line at x0."""
 
@@ -55,7 +58,7 @@ class NoiseTracker:
         self._adopt(reading, proportional)
 
     def _adopt(self, reading: NoiseReading, proportional: bool) -> None:
-        self._size = abs(reading.value)
+        self._size, self.place = abs(reading.value), self._state.x
         self._state.noise, self._state.inferring = reading.noise, False
         self._state.noise_unit = self._size if proportional else None
         self._state.revalue(reading.value)

@@ -15,6 +15,7 @@ from zoro.methods.auto.state import State
 from zoro.methods.base import Asking, Status, Stop, Task
 from zoro.methods.measure.noise import SAME
 
+INFERRED = 20  # Gradients' worth of queries, beside which measuring the noise costs little.
 FRUITLESS = 3  # Descents in a row without a gain, after which whatever is still found is noise.
 
 
@@ -77,9 +78,9 @@ class OuterLoop:
             state.active = state.active[:0]
             if (yield from self._sense(warm=False)):
                 return True
-        elif state.inferring:
-            yield from self._calibration.measure()
-            active_set.descent.resume()
+        elif state.inferring and not state.noise.real and active_set.descent.free.all():
+            return False
+        elif state.inferring and (yield from self._quieter()):
             return True
         found = yield from active_set.release(pace=0.0)
         if thorough or not found:
@@ -95,6 +96,8 @@ class OuterLoop:
         while not (active_set.descent.settled or progress.has_stalled() or has_diverged(state)):
             yield from active_set.advance()
             if state.inferring:  # All that follows takes narrow probes, and so a measured noise.
+                if state.queries > INFERRED * (state.x.size + 1):
+                    yield from self._calibration.measure()
                 continue
             yield from self._calibration.refresh()
             if progress.model_is_spoilt():
@@ -114,9 +117,11 @@ class OuterLoop:
         """Measure the noise if it is what ended the descent. Return whether it has fallen."""
         state, descent, sigma = self._state, self._active_set.descent, self._state.sigma
         binding = state.noise.real and state.tolerance <= 4 * sigma
-        if not (binding and descent.indices.size and state.task.noise is None):
+        doubtful = binding and state.task.noise is None and self._calibration.place is not state.x
+        if not (state.inferring or (doubtful and descent.indices.size)):
             return False
         yield from self._calibration.measure()
+        state.move(state.x, state.value)  # This reports the noise.
         if quieter := state.sigma < sigma / SAME:
             descent.resume()
         return quieter

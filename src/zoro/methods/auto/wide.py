@@ -22,6 +22,7 @@ SHORT = 1e-7  # Of the scale: a step over which f is straight,
 STRAIGHT = 1e-3  # to this share of its change, unless it is inexact.
 STEP = 0.3  # Of a variable's size in x0,
 NARROWEST, WIDEST = 0.03, 0.05  # but within these shares of its range, if it has one.
+GENEROUS = 10.0  # A range may lengthen a step by no more: it is often far wider than is needed.
 WILD = 100.0  # A probe that raises f by so many times its size is made again,
 RETREAT = 10.0  # shorter by this factor,
 FAINT = 1e3  # A probe that is shorter and weaker than the others by this factor is made again.
@@ -68,7 +69,8 @@ def first_steps(space: Space) -> Vector:
     ranged = space.scale == space.upper - space.lower
     unbounded = np.broadcast_to(np.inf, space.size)
     steps = STEP * default_scale(space.x0, -unbounded, unbounded)
-    within = steps.clip(NARROWEST * space.scale, WIDEST * space.scale)
+    least = np.minimum(NARROWEST * space.scale, np.where(space.x0, GENEROUS * steps, np.inf))
+    within = steps.clip(least, WIDEST * space.scale)
     return np.where(ranged, within, STEP * space.scale)
 
 

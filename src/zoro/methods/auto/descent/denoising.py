@@ -58,7 +58,7 @@ class Denoiser:
             return False
         move = NEAR * radius * model.metric.unit * random_signs(indices.size, state.rng)
         point = state.with_values(indices, state.toward_room(indices, move))
-        change = abs(float((yield from state.ask(at_points([point])))[0]) - state.value)
+        change = abs(float((yield from state.ask_retrying(at_points([point])))[0]) - state.value)
         self._next = state.queries + 2 * indices.size + FLOOR_QUERIES
         expected, arithmetic = np.linalg.norm(model.local.gradient * move), REAL * self.limits[0]
         rounded = change == 0 and expected > arithmetic

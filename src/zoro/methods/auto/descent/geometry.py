@@ -81,6 +81,11 @@ class Geometry:
             points = self._inside(offsets)
         return points
 
+    def shortest(self, points: Matrix) -> float:
+        """Return the least distance of some points from the centre, as a radius."""
+        offsets = points - self._model.centre
+        return float(np.sqrt(np.sum(offsets @ self._model.metric.shape * offsets, axis=1).min()))
+
     def _bends(self, points: Matrix) -> Vector:
         """Return |sᵀHs| / 2 for the step s to each point."""
         offsets = points - self._model.centre

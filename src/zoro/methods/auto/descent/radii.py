@@ -60,6 +60,11 @@ class Radii:
         self.resolution = max(self.resolution, self.radius / SPREAD)
         return ratio <= (GOOD if length < self.resolution / 2 else POOR)
 
+    def span(self, length: float) -> None:
+        """Let steps go as far as the samples that noise has driven out to this length."""
+        self.radius = max(self.radius, length)
+        self.resolution = max(self.resolution, self.radius / SPREAD)
+
     def too_coarse_for(self, length: float) -> bool:
         """Return whether the radius is down to the resolution, or a step is under half of that."""
         return self.radius <= self.resolution or length < self.resolution / 2

@@ -210,7 +210,9 @@ class TrustRegion:
         if count and self._state.noise.real and (blurred or self._is_faint(step)):
             self.settled = self.blind or self._denoiser.at_the_floor(count)
             wanted = 1 + count // PER_NOISY_SAMPLE
-            return geometry.widened(geometry.least_known(radii.reach, wanted, downhill=False)[0])
+            samples = geometry.widened(geometry.least_known(radii.reach, wanted, downhill=False)[0])
+            radii.span(geometry.shortest(samples))
+            return samples
         if blurred or geometry.is_lost_in_rounding(radii.reach):
             self.settled = True
         elif (needed := geometry.needed(samples, variances, radii.radius / radii.reach)).any():

@@ -12,6 +12,7 @@ from zoro.methods.auto.model.metric import Metric
 from zoro.methods.regression.kernel import POWERS, Shape, Variances
 
 MOST_POINTS = 500  # A fit costs their cube. Up to 30 variables, they determine the quadratic.
+AVERAGED = 4  # Points for each term under noise.
 HANDOVER = 4  # How often the remembered Hessian is renewed by as many values as would determine it.
 REVISIONS = 48  # While all the points are replaced. With fewer points, each new one brings one.
 STALE = 2.0  # The factor by which the noise may be off before the points are fitted again.
@@ -81,6 +82,7 @@ class Model:
         self.local = Quadratic(self.local.value, np.append(self.local.gradient, gradient), hessian)
         if self.centre.size == x.size:
             self._variances = Variances(*np.array(first_variances(x.size)) * self.metric.size**2)
+            self.sigma *= not known  # Where the curvature has been measured, so has the noise.
         self._revised, self._fit = False, None
 
     def unvaried(self) -> Mask:
@@ -122,8 +124,8 @@ class Model:
 
     def update(self, radius: float, noise: tuple[float, float], free: int, noisy: bool) -> None:
         """Bring `local` up to date. `noise` is the range of the noise's standard deviation."""
-        # A quadratic's coefficients and the higher terms; under noise, as many as can be averaged.
-        wanted = MOST_POINTS if noisy else min(free * (free + 15) // 2 + 10, MOST_POINTS)
+        terms = free * (free + 15) // 2 + 10  # Those of a quadratic, and the higher ones.
+        wanted = min(terms * (AVERAGED if noisy else 1), MOST_POINTS)
         self._radius, self._capacity = radius, max(wanted, 3 * free)
         if not noise[0] / STALE <= self.sigma <= noise[1] * STALE:
             self._fit = None
