@@ -5,7 +5,7 @@ import math
 from zoro.arrays import Vector
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
-from zoro.methods.measure.noise import SAME, Noise, NoiseReading, measure_noise
+from zoro.methods.measure.noise import SAME, NoiseReading, measure_noise
 from zoro.methods.measure.scale import measure_noise_and_scale
 
 CHANGED = 10.0  # When |f| has changed by this factor, noise that follows it can be told apart.
@@ -32,9 +32,10 @@ class NoiseTracker:
             yield from self.measure()
 
     def start(self) -> Asking[None]:
-        """Measure the noise at x0, and again if the scale proves far too long."""
+        """Measure the noise for the first time, and again if the scale proves far too long."""
         state = self._state
-        measuring = measure_noise_and_scale(state.base, abs(state.value), state.task.noise)
+        size = max(abs(state.value), abs(state.task.value0))
+        measuring = measure_noise_and_scale(state.base, size, state.task.noise)
         reading, space = yield from state.run(measuring)
         state.rescale(space.scale)
         state.variation = reading.slope
@@ -43,8 +44,7 @@ class NoiseTracker:
 
     def measure(self) -> Asking[None]:
         """Measure the noise again, and note whether it has followed |f|."""
-        state, expected = self._state, self._state.sigma
-        old = Noise(0.0) if state.inferring else state.noise
+        state, expected, old = self._state, self._state.sigma, self._state.noise
         reading = yield from state.run(measure_noise(state.base, state.task.noise, old))
         sigma, size, proportional = reading.noise.sigma, abs(reading.value), False
         if reading.noise.real and old.real and size * self._size > 0:

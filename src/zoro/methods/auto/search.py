@@ -48,7 +48,7 @@ class OuterLoop:
             if (yield from active_set.start_wide()):
                 self._screening.effect = True
                 if active_set.inactive.any():  # Screening them takes narrow probes.
-                    yield from self._calibration.measure()
+                    yield from self._calibration.start()
                 return True
         return (yield from self._sense(warm))
 
@@ -97,7 +97,7 @@ class OuterLoop:
             yield from active_set.advance()
             if state.inferring:  # All that follows takes narrow probes, and so a measured noise.
                 if state.queries > INFERRED * (state.x.size + 1):
-                    yield from self._calibration.measure()
+                    yield from self._calibration.start()
                 continue
             yield from self._calibration.refresh()
             if progress.model_is_spoilt():
@@ -120,7 +120,7 @@ class OuterLoop:
         doubtful = binding and state.task.noise is None and self._calibration.place is not state.x
         if not (state.inferring or (doubtful and descent.indices.size)):
             return False
-        yield from self._calibration.measure()
+        yield from self._calibration.start() if state.inferring else self._calibration.measure()
         state.move(state.x, state.value)  # This reports the noise.
         if quieter := state.sigma < sigma / SAME:
             descent.resume()

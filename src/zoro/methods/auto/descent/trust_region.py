@@ -26,6 +26,8 @@ STEEP = 150.0  # A step that promises this many times the first curvature's effe
 LOUD = 1e4  # unless that is within this many standard deviations of the noise.
 FAINT = 4.0  # Standard deviations. A step that gains less cannot be judged by its value.
 FIRST_RESOLUTION = 0.2  # Of the length of the wide probes.
+DWARFED = 1e-6  # An effect of this share of another's tells of a wrong unit.
+TOO_LONG = 1e-3  # So does a radius of this share of the probes, while much is left to gain.
 UNSURE = 2.0  # Standard deviations of a slope within which it may free a pinned variable.
 FAILURES = 3  # Rounds in a row without a usable value, after which the resolution falls.
 PER_SAMPLE = 100  # Free variables for each further sample in a round,
@@ -47,7 +49,7 @@ class TrustRegion:
         self.kinked = False
         """Whether steps fail that could not on a smooth f. The model is then of little use."""
         self._bend = 0.0  # The typical curvature when the variables came, in their units.
-        self._effect = math.inf  # That of a typical wide probe.
+        self._effects = np.empty(0)  # Of the wide probes.
         self._failures = 0  # Rounds in a row without a usable value.
 
     @property
@@ -64,8 +66,17 @@ class TrustRegion:
 
     @property
     def blind(self) -> bool:
-        """Whether noise has hidden the effect of most wide probes. Sensing then does better."""
-        return self._state.inferring and self._effect < SEEN * self._state.sigma
+        """Whether the wide probes have proved of little use, so that sensing would do better.
+
+        Most were too short if noise or a few others have dwarfed their effect. They were too long
+        if a tiny share of their length still has a slope that dwarfs the gain so far.
+        """
+        state = self._state
+        if not (state.inferring and self._effects.size):
+            return False
+        typical, radius, step = np.median(self._effects), self._radii.radius, self._step
+        faint = typical < max(SEEN * state.sigma, DWARFED * self._effects.max() * self.settled)
+        return bool(faint or (radius < TOO_LONG and step.gain > radius * state.gain_since(0)))
 
     def admit(self, axes: Axes) -> None:
         state, model, slopes, first = self._state, self._model, axes.slopes, self.indices.size
@@ -85,8 +96,8 @@ class TrustRegion:
         """Take on the first variables, of which only some wide probes are known."""
         self._cover(probes.indices)
         self.free = np.ones(probes.indices.size, bool)
-        effects = np.abs(probes.slopes) * probes.unit
-        self._bend, self._effect = float(np.mean(effects)), float(np.median(effects))
+        self._effects = np.abs(probes.slopes) * probes.unit
+        self._bend = float(np.mean(self._effects))
         bends = self._bend / probes.unit**2
         self._model.widen(
             self._state.x[self.indices], probes.unit, probes.slopes, bends, known=False
@@ -222,6 +233,7 @@ class TrustRegion:
         elif idle or radii.too_coarse_for(step.length):
             self.kinked = self._cannot_fail(step) and not (self._failures or self._state.inferring)
             radii.refine(step.length)
+            self.settled = self.blind
         return samples[:0]
 
     def _is_faint(self, step: Step) -> bool:

@@ -38,7 +38,7 @@ class Quadratic:
 
 
 @dataclass(frozen=True)
-class Beliefs:
+class Expectation:
     """What is expected of f before the values are seen."""
 
     mean: Quadratic
@@ -52,18 +52,18 @@ class Fit:
     """The posterior of f around an `anchor`, under the warp that the values make most likely."""
 
     def __init__(
-        self, anchor: Vector, beliefs: Beliefs, points: Matrix, values: Vector, errors: Vector
+        self, anchor: Vector, expected: Expectation, points: Matrix, values: Vector, errors: Vector
     ) -> None:
-        self.anchor, self._beliefs, self._radii = anchor, beliefs, beliefs.radii
-        self._sigma, steps = math.sqrt(beliefs.variances.noise), points - anchor
-        self._amplitude = math.sqrt(VAGUE * sum(beliefs.variances))
+        self.anchor, self._expected, self._radii = anchor, expected, expected.radii
+        self._sigma, steps = math.sqrt(expected.variances.noise), points - anchor
+        self._amplitude = math.sqrt(VAGUE * sum(expected.variances))
         warps, columns, odds = candidates(values)
         self._regression = Regression(
             steps / self._radii,
-            columns - beliefs.mean.change(steps)[:, None],
-            Variances(*np.array(beliefs.variances) / self._amplitude**2),
+            columns - expected.mean.change(steps)[:, None],
+            Variances(*np.array(expected.variances) / self._amplitude**2),
             np.maximum(errors / self._sigma, 1.0),
-            beliefs.shape,
+            expected.shape,
         )
         self._warp = warps[best := int(np.argmax(self._regression.evidence + odds))]
         self._regression.keep(best)
@@ -71,7 +71,7 @@ class Fit:
     def add(self, point: Vector, value: float, error: float) -> bool:
         """Take in one more value. Return False if that takes a new fit."""
         step, warped = point - self.anchor, self._warp.apply(value)
-        output = np.array([warped - self._beliefs.mean.change(step)])
+        output = np.array([warped - self._expected.mean.change(step)])
         relative = max(error / self._sigma, 1.0)
         return math.isfinite(warped) and self._regression.add(step / self._radii, output, relative)
 
@@ -79,7 +79,7 @@ class Fit:
         """Return the expansion of the warped mean around a point, scaled to f's slope there."""
         step, radii = point - self.anchor, self._radii
         gradient, hessian = self._regression.derivatives(np.ones(1), step / radii)
-        mean, value = self._beliefs.mean.moved(step), float(self.means(point[None])[0])
+        mean, value = self._expected.mean.moved(step), float(self.means(point[None])[0])
         slope = self._warp.stretch(value)
         return Quadratic(
             value,
@@ -96,7 +96,7 @@ class Fit:
         """Return the expected values of f at some points."""
         steps = points - self.anchor
         found = self._regression.means(steps / self._radii)[:, 0]
-        return self._warp.undo(found + self._beliefs.mean.change(steps))
+        return self._warp.undo(found + self._expected.mean.change(steps))
 
     def variance(self, points: Matrix) -> Vector:
         """Return how uncertain f is at some points, apart from its noise."""
@@ -108,7 +108,7 @@ class Fit:
         return self._amplitude**2 * self._regression.bending(steps / self._radii)
 
     def revised(self) -> Variances:
-        """Return variances that explain the values better, in the units of the beliefs'."""
+        """Return variances that explain the values better, in squares of f over the radii."""
         growth = np.clip(self._regression.amplitudes[0] / self._amplitude, 1 / NIMBLE, NIMBLE)
         factors = growth**2 * self._regression.factors(INERTIA)[1]
-        return Variances(*factors * self._beliefs.variances)
+        return Variances(*factors * self._expected.variances)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from zoro.arrays import Indices, Mask, Matrix, Vector
-from zoro.methods.auto.model.fit import Beliefs, Fit, Quadratic
+from zoro.methods.auto.model.fit import Expectation, Fit, Quadratic
 from zoro.methods.auto.model.metric import Metric
 from zoro.methods.regression.kernel import POWERS, Shape, Variances
 
@@ -174,7 +174,7 @@ class Model:
         steps = self._points - self.centre
         lengths = np.einsum("ij,ij->i", steps @ self.metric.matrix, steps)
         self._keep(np.argsort(lengths, kind="stable")[: self._capacity])
-        prior = Beliefs(
+        prior = Expectation(
             Quadratic(0.0, self.local.gradient, self._remembered),
             _at_radius(self._variances, self._radius),
             self._shape,
