@@ -24,7 +24,7 @@ def read_arguments(arguments):
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scoreboard", description=__doc__)
     add = parser.add_argument
     add("names", nargs="*", metavar="PROBLEM", help="default: the 15 that have bars")
-    add("--families", action="store_true", help="run the 20 that have none")
+    add("--families", action="store_true", help="run those that have none")
     add("--seeds", type=int, default=3, help="for zoro (default: %(default)s)")
     add("--max-evals", type=int, default=12_000, help="for zoro (default: %(default)s)")
     add("--peers", type=int, default=0, metavar="SEEDS", help="run the peers on this many seeds")

@@ -217,6 +217,43 @@ def singular(rng):
     return embedded(inner, 16, 1000, rng)
 
 
+def sources(rng, size=1000, width=2.0, count=6):
+    """A few non-negative sources, from zero. Each is seen blurred over its neighbours."""
+    offsets = np.arange(-6 * width, 6 * width + 1)
+    blur, truth = np.exp(-((offsets / width) ** 2) / 2), np.zeros(size)
+    truth[rng.choice(size, count, replace=False)] = rng.uniform(0.5, 2, count)
+    return Problem(
+        lambda x: np.sum(np.convolve(x - truth, blur, "same") ** 2),
+        np.zeros(size),
+        tolerance=1e-3,
+        bounds=(0, np.inf),
+    )
+
+
+def leaks(rng):
+    """The same with effects that fade exponentially, and that saturate, within a box."""
+    fade, truth = 0.4 ** np.abs(np.arange(-20, 21)), np.zeros(2000)
+    truth[rng.choice(2000, 5, replace=False)] = rng.uniform(0.3, 0.9, 5)
+    data = np.log1p(np.convolve(truth, fade, "same"))
+    return Problem(
+        lambda x: np.sum((np.log1p(np.convolve(x, fade, "same")) - data) ** 2),
+        np.zeros(2000),
+        tolerance=1e-4,
+        bounds=(0, 1),
+    )
+
+
+def products(rng):
+    """Pairs of variables that act only through their products and ratios."""
+    wanted = rng.uniform(0.5, 2, (2, 6))
+
+    def inner(u):
+        a, b = np.exp(u.reshape(2, -1))
+        return np.sum((a * b - wanted[0]) ** 2 + (a / (1 + b) - wanted[1] / 2) ** 2)
+
+    return embedded(inner, 12, 4000, rng, tolerance=1e-5)
+
+
 FAMILIES = {
     "reactions-300": reactions,
     "conduction-400": conduction,
@@ -225,6 +262,9 @@ FAMILIES = {
     "log-cosh-3k": log_cosh,
     "singular-1k": singular,
     "chain-2k": chain,
+    "sources-1k": sources,
+    "leaks-2k": leaks,
+    "products-4k": products,
     "kinked-1k": kinked,
     "units-3k": units,
     "far-2k": far,

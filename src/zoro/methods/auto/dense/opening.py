@@ -4,7 +4,7 @@ import numpy as np
 
 from zoro.methods.auto.active_set import MOST_MODELLED
 from zoro.methods.auto.calibration import NoiseTracker
-from zoro.methods.auto.dense.gradients import descend_on_gradients
+from zoro.methods.auto.dense.gradients import PINNED, descend_on_gradients
 from zoro.methods.auto.dense.sketches import SketchDescent
 from zoro.methods.auto.dense.stochastic import StochasticDescent
 from zoro.methods.auto.dense.structure import Spread, find_spread, is_coupled
@@ -38,6 +38,6 @@ def descend_if_dense(state: State, test: GroupTest, calibration: NoiseTracker) -
         return Slopes.none()
     if coupled or spread is Spread.PLATEAU:
         yield from SketchDescent(state, test, spread).run(calibration)
-    elif spread is Spread.EVEN and not state.noise.real:
+    elif spread is Spread.EVEN and not state.noise.real and state.pinned.mean() <= PINNED:
         return (yield from descend_on_gradients(state, test, state.x.size <= MOST_MODELLED))
     return Slopes.none()
