@@ -14,7 +14,8 @@ import numpy as np
 from zoro.arrays import Matrix, Vector
 
 KNEES = np.array([1e15, 30, 10, 3, 1, 0.3, 0.1, 0.03])  # Times the median rise. The first is none.
-DOUBT = 1.0  # The logarithm of the odds against any warp, before the values are seen.
+DOUBT = 1.0  # The logarithm of the odds against any warp,
+FURTHER = 0.04  # and its growth with each value. A poor model's errors may favour any by chance.
 LOWEST = 0.9  # Knees below the centre's value, from which the warp says little.
 MOST_KNEES = 100.0  # Of a warped value that is turned back. The exponential must not overflow.
 
@@ -49,5 +50,5 @@ def candidates(values: Vector) -> tuple[list[Warp], Matrix, Vector]:
     typical = np.median(rises[rises > 0]) if rises.any() else 1.0
     knees = rises[0] + typical * KNEES
     logs = np.log1p(np.maximum((values - values[0])[:, None] / knees, 1e-15 - 1))
-    odds = -logs.sum(axis=0) - DOUBT * (KNEES[0] > KNEES)
+    odds = -logs.sum(axis=0) - (DOUBT + FURTHER * values.size) * (KNEES[0] > KNEES)
     return [Warp(values[0], knee) for knee in knees], knees * logs, odds
