@@ -20,6 +20,7 @@ ROUNDS = 14  # Enough to cross 24 decades and then to close in.
 LEAP = 1e3  # The most by which a step grows at once; it may shrink by the square.
 STRIDE = 10.0  # The least by which it grows while noise hides its effect, within the scale.
 JUMP = 1.5  # Steps within this ratio whose effects lie on both sides of the window show a jump.
+LOG_REACH = 30.0  # The longest move of a logarithm, which spans 13 decades.
 DIGITS = 1e3  # Last digits of x in the shortest step.
 
 
@@ -164,7 +165,10 @@ def _limits(base: BasePoint, poll: Poll) -> tuple[float, float]:
     at, moving = poll.indices, poll.weights != 0
     visible = np.maximum(DIGITS * np.spacing(np.abs(base.x)), base.space.resolution(base.x))
     shortest = np.min(visible[at][moving] / np.abs(poll.weights[moving]))
-    return max(float(shortest), FINEST), float(_room(base, poll).max())
+    room = float(_room(base, poll).max())
+    if (log := base.space.log) is not None and (logs := poll.weights[log[at]]).any():
+        room = min(room, LOG_REACH / float(np.abs(logs).max()))
+    return max(float(shortest), FINEST), room
 
 
 def _next_step(poll: Poll, window: Window, shortest: float, room: float) -> float:

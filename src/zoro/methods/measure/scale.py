@@ -10,7 +10,7 @@ from zoro.methods.base import Asking
 from zoro.methods.measure.line import BasePoint, LineFit, RandomLine
 from zoro.methods.measure.noise import FINEST, LENGTH, Noise, NoiseReading, measure_noise
 from zoro.methods.relay import retrying
-from zoro.space import Space
+from zoro.space import WIDEST_LOG, Space
 
 SHORTER = 0.01  # The ratio of one trial length to the last.
 MARGIN = 30.0  # The new scale over the first length that proves gentle: about where f bends.
@@ -48,8 +48,10 @@ def measure_noise_and_scale(
 def within_bounds(space: Space, scale: Vector) -> Space:
     """Return the space with another scale, which grows no further than the bounds leave room."""
     with np.errstate(over="ignore"):
-        room = np.maximum(space.upper - space.lower, space.scale)
-    return space.rescaled(np.minimum(scale, room))
+        room = space.upper - space.lower
+    if space.log is not None:  # A logarithm that has no slope has sunk. Its unit is not larger.
+        room = np.where(space.log, np.minimum(room, WIDEST_LOG), room)
+    return space.rescaled(np.minimum(scale, np.maximum(room, space.scale)))
 
 
 @dataclass(frozen=True)

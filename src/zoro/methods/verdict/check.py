@@ -113,7 +113,8 @@ class FinalCheck:
         step = math.sqrt(window.aim / max(claim.gain / max(claim.active.size, 1), 100 * window.aim))
         active = claim.active
         if space.size <= SAMPLE:
-            active = np.union1d(active, np.flatnonzero(space.scale < claim.first_scale))
+            doubtful = (space.scale < claim.first_scale) | (space.log is not None and space.log)
+            active = np.union1d(active, np.flatnonzero(doubtful))
         indices = directions.choose_axes(base, active, claim.most_axes)
         mixtures = directions.mixtures(base, indices, step, self._longest_step())
         yield from run_polls(base, mixtures, window)
