@@ -229,7 +229,8 @@ def _draw_map(ax: "Axes", points: Matrix, values: Vector, **style: Any) -> Any:
     """Draw cells if the points fill most of a grid, and else dots."""
     (xs, columns), (ys, rows) = (np.unique(axis, return_inverse=True) for axis in points.T)
     if min(xs.size, ys.size) < 2 or xs.size * ys.size > 2 * len(points):
-        return ax.scatter(*points.T, c=values, s=np.clip(3e4 / len(points), 1, 80), **style)
+        area = np.clip(3e4 / len(points), 1, 80)
+        return ax.scatter(points[:, 0], points[:, 1], c=values, s=area, **style)
     cells = np.full((ys.size, xs.size), np.nan)
     cells[rows, columns] = values
     return ax.pcolormesh(xs, ys, cells, shading="nearest", **style)
