@@ -10,7 +10,7 @@ from zoro.methods.base import Asking
 from zoro.methods.measure.line import BasePoint, LineFit, RandomLine
 from zoro.methods.measure.noise import FINEST, LENGTH, Noise, NoiseReading, measure_noise
 from zoro.methods.relay import retrying
-from zoro.space import WIDEST_LOG, Space
+from zoro.space import Space
 
 SHORTER = 0.01  # The ratio of one trial length to the last.
 MARGIN = 30.0  # The new scale over the first length that proves gentle: about where f bends.
@@ -50,7 +50,7 @@ def within_bounds(space: Space, scale: Vector) -> Space:
     with np.errstate(over="ignore"):
         room = space.upper - space.lower
     if space.log is not None:  # A logarithm that has no slope has sunk. Its unit is not larger.
-        room = np.where(space.log, np.minimum(room, WIDEST_LOG), room)
+        room = np.where(space.log, 0.0, room)
     return space.rescaled(np.minimum(scale, np.maximum(room, space.scale)))
 
 

@@ -213,8 +213,7 @@ class FinalCheck:
             yield from lower.along_model(model)
         if not space.regularized:
             yield from lower.among_polls(polls, model if constrained else None)
-        for index in self._sunk(polls):
-            yield from lower.above_logarithm(index)
+        yield from lower.above_logarithms(self._sunk(polls))
 
         def counts(trial: Visit) -> bool:
             return self._is_worthwhile(lower.gain(trial), lower.distance(trial.x))

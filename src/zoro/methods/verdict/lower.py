@@ -89,32 +89,15 @@ class LowerPoints:
                     trial = yield from self._corrected(model, trial, centre, 1.0, -change / 2)
                 self._found.append(trial)
 
-    def above_logarithm(self, index: int) -> Asking[None]:
-        """Test a variable on a log scale in the user's units: it has no slope once it is near 0.
-
-        Bisection finds the least value that has an effect, from which it climbs while that gains.
-        """
-        base, space, low = self._base, self._base.space, self._window.low
-
-        def visit(level: float) -> Asking[Visit]:
-            return _visit(np.where(np.arange(base.x.size) == index, level, base.x))
-
-        usual = max(self._claim.earlier[0][index], base.x[space.log].max(), 0.0)
-        idle, level = base.x[index], min(usual + math.log(IDLE), space.upper[index])
-        if level <= idle or abs(self.gain(trial := (yield from visit(level)))) < low:
-            return
-        while level - idle > STRIDE:
-            if abs(self.gain(middle := (yield from visit((idle + level) / 2)))) < low:
-                idle = middle.x[index]
-            else:
-                level, trial = middle.x[index], middle
-        for level in np.arange(level + STRIDE, space.upper[index].clip(max=usual + IDLE), STRIDE):  # noqa: B020
-            if self.gain(trial) < 0 or self.gain(higher := (yield from visit(level))) <= self.gain(
-                trial
-            ):
-                break
-            trial = higher
-        self._found.append(trial)
+    def above_logarithms(self, indices: list[int]) -> Asking[None]:
+        """Test variables on a log scale in the user's units: near 0 they have no slope."""
+        raised = []
+        for index in indices:
+            if (trial := (yield from self._climb(index))) and self.gain(trial) > 0:
+                raised.append(trial)
+        if len(raised) > 1:
+            raised.append((yield from _visit(np.max([trial.x for trial in raised], axis=0))))
+        self._found += raised
 
     def best(self, counts: Callable[[Visit], bool], unseen: list[Vector]) -> Asking[Visit | None]:
         """Return the lowest trial that `counts`.
@@ -133,6 +116,30 @@ class LowerPoints:
     def distance(self, x: Vector) -> float:
         """Return how far a point is from the claim, in scales."""
         return float(np.max(np.abs(x - self._base.x) / self._base.space.scale))
+
+    def _climb(self, index: int) -> Asking[Visit | None]:
+        """Bisect for a logarithm's least value with an effect, and raise it while that gains."""
+        base, space, low = self._base, self._base.space, self._window.low
+
+        def visit(level: float) -> Asking[Visit]:
+            return _visit(np.where(np.arange(base.x.size) == index, level, base.x))
+
+        usual = max(self._claim.earlier[0][index], base.x[space.log].max(), 0.0)
+        idle, top = base.x[index], min(usual + math.log(IDLE), space.upper[index])
+        if top <= idle or abs(self.gain(trial := (yield from visit(top)))) < low:
+            return None
+        while trial.x[index] - idle > STRIDE:
+            middle = yield from visit((idle + trial.x[index]) / 2)
+            if abs(self.gain(middle)) < low:
+                idle = middle.x[index]
+            else:
+                trial = middle
+        while self.gain(trial) > 0 and trial.x[index] < top:
+            higher = yield from visit(min(trial.x[index] + STRIDE, top))
+            if self.gain(higher) <= self.gain(trial):
+                break
+            trial = higher
+        return trial
 
     def _corrected(
         self, model: LinearModel, trial: Visit, expected: Vector, length: float, enough: float
