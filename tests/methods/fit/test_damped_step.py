@@ -5,8 +5,8 @@ from scipy import optimize, sparse
 import zoro
 from zoro.methods.fit.centre import Centre
 from zoro.methods.fit.damped_step import LOOSE, SLACK, Subproblem
-from zoro.methods.fit.estimate import Estimate
-from zoro.methods.fit.normal import CAUTION, normal_matrix
+from zoro.methods.jacobian.estimate import Estimate
+from zoro.methods.jacobian.normal import normal_matrix
 from zoro.space import Space
 
 SIZE = 300
@@ -39,7 +39,7 @@ def test_every_form_solves_the_same_equations(name):
     estimate = estimate_with(FORMS[name], 5, rng)
     jacobian, basis, size = estimate.dense(), estimate.basis, estimate.shape[1]
     matrix = jacobian.T @ jacobian + 0.5 * (np.eye(size) - basis.T @ basis)
-    matrix += CAUTION * basis.T @ estimate.covariance @ basis
+    matrix += basis.T @ estimate.covariance @ basis
     normal, side = normal_matrix(estimate), rng.standard_normal(size)
     np.testing.assert_allclose(normal.times(side), matrix @ side, atol=1e-10)
     for shift in (np.full(size, 0.01), 0.01 + 50 * (side > 1), rng.uniform(size=size)):
@@ -59,7 +59,11 @@ def linear(seed, **options):
     matrix = rng.standard_normal((30, 60)) * np.logspace(0, -2, 60)
     observed, space = matrix @ rng.standard_normal(60), Space(np.zeros(60), **options)
     centre = Centre(space, space.x0, matrix @ space.x0 - observed)
-    return matrix, observed, Subproblem(centre, Estimate.exact(matrix * centre.scale))
+    return (
+        matrix,
+        observed,
+        Subproblem(centre, Estimate.exact(matrix * centre.scale), centre.outputs),
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -62,11 +62,11 @@ def test_a_partial_jacobian_gives_none():
 
 
 def test_a_large_dense_jacobian_is_an_operator(monkeypatch):
-    matrix, observed = regression(20, 200)
+    matrix, observed = regression(20, 250)
 
     def jacobian():
-        options = {"rng": 0, "max_evals": 40, "x_scale": np.linspace(1, 2, 200)}
-        return zoro.least_squares(lambda x: matrix @ x - observed, np.zeros(200), **options).jac
+        options = {"rng": 0, "max_evals": 40, "x_scale": np.linspace(1, 2, 250)}
+        return zoro.least_squares(lambda x: matrix @ x - observed, np.zeros(250), **options).jac
 
     array = jacobian()
     monkeypatch.setattr(summary, "ARRAY", 0)
@@ -74,7 +74,7 @@ def test_a_large_dense_jacobian_is_an_operator(monkeypatch):
     monkeypatch.setattr(summary, "STORED", 0)
     operator = pickle.loads(pickle.dumps(jacobian()))
     assert isinstance(operator, LinearOperator)
-    np.testing.assert_allclose(operator @ np.eye(200), array, atol=1e-10)
+    np.testing.assert_allclose(operator @ np.eye(250), array, atol=1e-10)
     np.testing.assert_allclose(operator.T @ observed, array.T @ observed, rtol=1e-8)
 
 

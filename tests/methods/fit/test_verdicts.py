@@ -148,8 +148,7 @@ def test_wide_probes_pass_over_steps_in_the_outputs():
 @SIZES
 def test_the_edge_of_failures_holds_back_only_its_variable(size):
     result = fit(lambda x: x - 1 + (np.nan if x[2] > 0.5 else 0), np.zeros(size))
-    assert result.status == Status.STALLED
-    assert "index 2)" in result.message
+    assert result.success  # As at a bound.
     np.testing.assert_allclose(result.x, np.where(np.arange(size) == 2, 0.5, 1), atol=1e-3)
 
 

@@ -1,15 +1,17 @@
-"""The point at which a Jacobian is sensed, and the queries around it."""
+"""The point at which a fit stands, and the queries around it."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from zoro.arrays import Mask, Matrix, Vector
 from zoro.methods.base import Asking
-from zoro.regularizers.scrutiny import TINY_STEP
 from zoro.sensing.probes import Probes, at_points
 from zoro.space import Space
 
-WILD = 1e4  # A response this many times the first outputs is a penalty value, not a slope.
 VISIBLE = 4.0  # A probe moves a variable by this many units of its last place, at least.
+NEAR = 0.02  # A variable within this share of its scale from a bound can move one way only.
+LARGEST = 1e100  # Outputs beyond this count as failed, since the model would overflow.
 
 
 class Centre:
@@ -17,61 +19,62 @@ class Centre:
 
     def __init__(self, space: Space, x: Vector, outputs: Vector) -> None:
         self.space, self.x, self.outputs = space, x, outputs
-        self.lower, self.upper = space.lower, space.upper
-        """The bounds, drawn in where queries fail."""
         with np.errstate(over="ignore"):
-            self.scale: Vector = np.minimum(space.scale, space.upper - space.lower)
+            self.ranges: Vector = space.upper - space.lower
+        self.scale: Vector = np.minimum(space.scale, self.ranges)
         self.queries = 0
-        self.repeats = 1
-        """How many queries are averaged at each point."""
-        self._first = float(np.abs(outputs).max(initial=0))
 
-    def ask(self, probes: Probes) -> Asking[Matrix]:
+    @property
+    def cost(self) -> float:
+        """Half the sum of squares, plus r."""
+        return self.cost_of(self.x, self.outputs)
+
+    def cost_of(self, point: Vector, residuals: Vector) -> float:
+        """Return the cost at a point, or inf if its query failed or it is outside r's domain."""
+        if np.isnan(residuals).any() or not self.space.contains(point):
+            return np.inf
+        return float(residuals @ residuals) / 2 + self.space.penalty(point)
+
+    def ask(self, probes: Probes | Sequence[Vector] | Matrix) -> Asking[Matrix]:
         """Return the outputs at some points. They are NaN for a failure or a penalty value."""
-        repeats = self.repeats
-        self.queries += probes.count * repeats
-        rows = yield Probes(probes.count * repeats, lambda i: probes.build(i // repeats))
-        outputs = rows[:, 1:].reshape(probes.count, repeats, -1)
-        worked = ~self.is_wild(outputs)[:, :, None]
-        counts = worked.sum(axis=1)
-        return np.sum(outputs, axis=1, where=worked) / np.where(counts, counts, np.nan)
-
-    def refresh(self) -> Asking[None]:
-        """Replace the outputs with new ones, which no comparison has picked for their luck."""
-        outputs = (yield from self.ask(at_points([self.x])))[0]
-        self.outputs = self.outputs if np.isnan(outputs).any() else outputs
-
-    def is_wild(self, outputs: Matrix) -> Mask:
-        """Return whether some outputs, or each row of them, stand for a failure."""
-        return ~(np.abs(outputs - self.outputs).max(axis=-1) <= WILD * max(self._first, 1))
-
-    def is_steep(self, responses: Matrix, lengths: Vector, slope: float) -> Mask:
-        """Return which responses to steps are too large for slopes: they are penalty values too."""
-        large = np.abs(responses).max(axis=1) > 10 * self._first
-        return large & (np.linalg.norm(responses, axis=1) > WILD * slope * np.abs(lengths))
+        probes = probes if isinstance(probes, Probes) else at_points(probes)
+        self.queries += probes.count
+        outputs = (yield probes)[:, 1:]
+        limit = max(LARGEST, np.abs(self.outputs).max())
+        return np.where(np.abs(outputs).max(axis=1, keepdims=True) <= limit, outputs, np.nan)
 
     def respond(self, steps: Matrix) -> Asking[tuple[Matrix, Matrix]]:
         """Return the steps as they could be taken, and the changes of the outputs."""
         points = np.array([self.reach(step) for step in steps])
-        outputs = yield from self.ask(at_points(points))
-        return (points - self.x) / self.scale, outputs - self.outputs
+        outputs = yield from self.ask(points)
+        return self.step_to(points), outputs - self.outputs
+
+    def step_to(self, points: Matrix) -> Matrix:
+        """Return the step to a point, or to each of some."""
+        return (points - self.x) / self.scale
 
     def reach(self, step: Vector) -> Vector:
         """Return the point that the objective will see for a step."""
-        return self.space.representable(np.clip(self.x + self.scale * step, self.lower, self.upper))
-
-    def admit(self, step: Vector) -> Vector:
-        """Return the point in the regularizer's domain that is nearest to where a step leads."""
-        point = self.reach(step)
-        return point if self.space.contains(point) else self.space.prox(point, TINY_STEP)
+        space = self.space
+        return space.representable(np.clip(self.x + self.scale * step, space.lower, space.upper))
 
     def inward(self, steps: Matrix) -> Matrix:
         """Return steps with each entry turned round that would leave the bounds and need not."""
-        up, down = (self.upper - self.x) / self.scale, (self.x - self.lower) / self.scale
+        up, down = self._room()
         cramped = np.where(steps > 0, (steps > up) & (down > up), (-steps > down) & (up > down))
         return np.where(cramped, -steps, steps)
+
+    def cornered(self, within: float = NEAR) -> Mask:
+        """Return the variables that are at a bound, or within a share of their scale from one."""
+        return np.minimum(*self._room()) <= within
 
     def least_move(self) -> Vector:
         """Return the shortest step in each variable that rounding does not spoil."""
         unit = np.maximum(np.spacing(np.abs(self.x)), self.space.resolution(self.x))
         return VISIBLE * unit / self.scale
+
+    def _room(self) -> tuple[Vector, Vector]:
+        with np.errstate(over="ignore"):
+            return (self.space.upper - self.x) / self.scale, (
+                self.x - self.space.lower
+            ) / self.scale

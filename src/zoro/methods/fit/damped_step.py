@@ -1,15 +1,16 @@
 """The damped Gauss-Newton step within the bounds and with a regularizer, for a trust radius."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from zoro.arrays import Vector
 from zoro.methods.fit.centre import Centre
-from zoro.methods.fit.estimate import Estimate
-from zoro.methods.fit.normal import normal_matrix
-from zoro.methods.fit.splitting import DampedModel, admm, multipliers
+from zoro.methods.fit.splitting import DampedModel, multipliers
+from zoro.methods.jacobian.estimate import Estimate
+from zoro.methods.jacobian.normal import normal_matrix
+from zoro.methods.regression.subproblem import accelerated
 
 DAMPINGS = 12  # Tries to find the damping at which a step fills the trust region.
 CORNERED = 0.2  # With a larger share of the variables at a bound, every step is a dear problem.
@@ -32,8 +33,8 @@ class TrialStep:
 class Subproblem:
     """Minimize ½|residuals + J u|² + r(x + scale u), expected over what is unknown of J."""
 
-    def __init__(self, centre: Centre, estimate: Estimate) -> None:
-        self.centre, self.space = centre, centre.space
+    def __init__(self, centre: Centre, estimate: Estimate, residuals: Vector) -> None:
+        self.centre, self.space, self.residuals = centre, centre.space, residuals
         self.columns = np.arange(centre.x.size) if self.space.regularized else estimate.columns()
         whole = self.columns.size == centre.x.size
         self.estimate = estimate if whole else estimate.restrict(self.columns)
@@ -42,10 +43,10 @@ class Subproblem:
             self.normal.least_shift = np.maximum(
                 self.normal.least_shift, 1e-9 * self.normal.diagonal
             )
-        self.slope = self.estimate.transposed(centre.outputs)
+        self.slope = self.estimate.transposed(residuals)
         self._x, self._scale = centre.x[self.columns], centre.scale[self.columns]
-        self._low = (centre.lower[self.columns] - self._x) / self._scale
-        self._high = (centre.upper[self.columns] - self._x) / self._scale
+        self._low = (self.space.lower[self.columns] - self._x) / self._scale
+        self._high = (self.space.upper[self.columns] - self._x) / self._scale
         self._penalty = self.space.penalty(centre.x)
         self._last, self._dual = np.zeros((2, self.columns.size))
         self._cornered = (
@@ -83,52 +84,67 @@ class Subproblem:
             step = shorter
         return step
 
-    def _quadratic(self, damping: float, slope: Vector) -> DampedModel:
-        return DampedModel(self.normal, slope, np.maximum(damping, self.normal.least_shift))
+    def bent(self, step: TrialStep, bend: Vector) -> TrialStep | None:
+        """Return a step corrected for the residuals' curvature along it, if that is a small change.
 
-    def damped(self, damping: float, residuals: Vector | None = None) -> TrialStep:
-        """Return the step for a given damping."""
-        slope = self.slope if residuals is None else self.estimate.transposed(residuals)
-        quadratic = self._quadratic(damping, slope)
-
-        def gain(point: Vector, shift: Vector | float) -> float:
-            u = self._step_to(point)
-            smooth = slope @ u + u @ (self.normal.times(u) + shift * u) / 2
-            return float(self._penalty - self.space.penalty(point) - smooth)
-
-        points = [self.centre.x, *(self._point(*pair) for pair in self._candidates(quadratic))]
-        best = max(points, key=lambda point: gain(point, quadratic.shift))
-        self._last = self._step_to(best)
-        size, best = self.size(best - self.centre.x), self.space.representable(best)
-        return TrialStep(best, size, gain(best, 0.0), damping)
-
-    def size(self, move: Vector, whole: bool = False) -> float:
-        """Return the root mean square of a move in the variables with an effect, or in all."""
-        scaled = (move / self.centre.scale)[slice(None) if whole else self.columns]
-        return float(np.sqrt(np.mean(scaled**2))) if scaled.size else 0.0
+        `bend` is what the residuals at its end have beyond their linear part.
+        """
+        centre, residuals = self.centre, self.residuals + bend
+        point = self.damped(step.damping, self.estimate.transposed(residuals)).point
+        after = centre.cost_of(point, residuals + self.response(point))
+        gain = centre.cost_of(centre.x, self.residuals) - after
+        if self.size(point - step.point) > step.size / 2 or gain < step.gain / 2:
+            return None
+        return TrialStep(point, step.size, min(gain, step.gain), step.damping)
 
     def response(self, point: Vector) -> Vector:
         """Return the expected change of the residuals from the centre to a point."""
         return self.estimate.apply(self._step_to(point))
 
-    def _candidates(self, quadratic: DampedModel) -> Iterable[tuple[Vector, Vector]]:
-        """Return arguments of the prox at which it gives the solution, or comes near it."""
-        term, ones = self.space.whole, np.ones(self._x.size)
+    def _quadratic(self, damping: float, slope: Vector) -> DampedModel:
+        return DampedModel(self.normal, slope, np.maximum(damping, self.normal.least_shift))
+
+    def damped(self, damping: float, slope: Vector | None = None) -> TrialStep:
+        """Return the step for a given damping, and perhaps another gradient."""
+        quadratic = self._quadratic(damping, self.slope if slope is None else slope)
+
+        def gain(point: Vector, shift: Vector | float) -> float:
+            u = self._step_to(point)
+            smooth = quadratic.slope @ u + u @ (self.normal.times(u) + shift * u) / 2
+            return float(self._penalty - self.space.penalty(point) - smooth)
+
+        points = [self.centre.x, *self._candidates(quadratic)]
+        best = max(points, key=lambda point: gain(point, quadratic.shift))
+        self._last = self._step_to(best)
+        size, best = self.size(best - self.centre.x), self.space.representable(best)
+        return TrialStep(best, size, gain(best, 0.0), damping)
+
+    def size(self, move: Vector) -> float:
+        """Return the root mean square of a move in the variables with an effect."""
+        scaled = (move / self.centre.scale)[self.columns]
+        return float(np.sqrt(np.mean(scaled**2))) if scaled.size else 0.0
+
+    def _candidates(self, quadratic: DampedModel) -> list[Vector]:
+        """Return feasible points that solve a damped problem, or come near to."""
+        term, x, scale = self.space.whole, self._x, self._scale
+        if self.space.regularized and not (term.separable and term.scalable):
+            gradient = quadratic.slope / scale
+            diagonal = (self.normal.diagonal + quadratic.shift) / scale**2
+
+            def product(move: Vector) -> Vector:
+                return quadratic.times(move / scale) / scale
+
+            return [accelerated(self.space.prox, term, x, gradient, product, diagonal)]
+        size = np.abs(x) / scale + 1e-6
         if not self.space.regularized:
             if not quadratic.slope.any():
                 return []
             u = quadratic.minimizer()
             if np.all((self._low <= u) & (u <= self._high)):
-                return [(u, ones)]
-            return multipliers(
-                quadratic, self._prox, self._last, self._dual, 1e-6 * np.abs(u).max() * ones
-            )
-        if term.separable and term.scalable:
-            return multipliers(
-                quadratic, self._prox, self._last, self._dual, np.abs(self._x) / self._scale + 1e-6
-            )
-        metric = ones if term.scalable else self._scale**2 / np.mean(self._scale**2)
-        return admm(quadratic, self._prox, self._last, metric)
+                return [self._point(u, scale)]
+            size = np.full(x.size, 1e-6 * np.abs(u).max())
+        pairs = multipliers(quadratic, self._prox, self._last, self._dual, size)
+        return [self._point(*pair) for pair in pairs]
 
     def _step_to(self, point: Vector) -> Vector:
         return (point[self.columns] - self._x) / self._scale
@@ -140,12 +156,11 @@ class Subproblem:
 
     def _point(self, u: Vector, steps: Vector) -> Vector:
         """Return the proximal point for a step u, in the metric 1 / steps."""
-        centre, term, point = self.centre, self.space.whole, self.centre.x.copy()
+        point = self.centre.x.copy()
         point[self.columns] += self._scale * u
         if self.space.regularized:
-            steps = steps * self._scale**2
-            point = self.space.prox(point, steps if term.scalable else float(steps[0]))
-        return point.clip(centre.lower, centre.upper) if term.separable else point
+            return self.space.prox(point, steps * self._scale**2)
+        return point.clip(self.space.lower, self.space.upper)
 
 
 def _find_damping(

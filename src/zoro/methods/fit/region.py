@@ -1,53 +1,70 @@
-"""The trust region, and the measure of progress that decides how many probes a step is given."""
+"""The trust region, and the measure of progress."""
 
 import math
 
-FIRST = 0.5  # The first radius, as a share of the length over which the slopes change.
-POOR, FAITHFUL = 0.1, 0.6  # Ratios of the actual gain to the predicted one.
-# A poor step counts for less if it came without new probes, which may be all that it lacked, or
-# among jumps, where it may have been bad luck. It counts for more if no slope can be to blame.
-SHRINK, SHRINK_STALE, SHRINK_ROUGH, SHRINK_HARD = 0.5, 0.7, 0.85, 0.3
-LOWEST = 0.1  # Stale slopes cannot take the radius below this share of the last good steps.
+from zoro.methods.fit.centre import Centre
+from zoro.methods.fit.damped_step import TrialStep
+
+FIRST, WIDEST = 0.3, 1e12  # Radii: the root mean square of a step, in units of the scale.
+POOR, FAITHFUL = 0.1, 0.7  # Ratios of the actual gain to the predicted one.
+GROW, LEAP = 2.0, 10.0  # Times a faithful step, and one whose ratio is within `LINEAR` of 1.
+LINEAR = 0.01
+FOLLOW = 5.0  # The radius is at most this many steps, so that probes stay where steps go.
+SHRINK, SHRINK_HARD = 0.5, 0.3  # Times a poor step, and one on measured slopes.
+LOWEST = 0.1  # One step, or slopes that are partly unknown, leave this share of a radius at least.
+FADING = 0.85  # What a poor step leaves of the radius that good steps had proven.
 
 
 class TrustRadius:
-    """A radius for the root mean square of a step, in units of the scale."""
+    """The length of the next step, and of the probes."""
 
-    def __init__(self, length: float) -> None:
-        self.radius = self._proven = FIRST * length
+    def __init__(self, radius: float = FIRST) -> None:
+        self.radius = self._proven = radius
 
-    def update(self, size: float, ratio: float, probed: bool, complete: bool, rough: bool) -> None:
-        """Follow a step of some size, whose `ratio` is NaN if its query failed."""
+    def follow(
+        self, step: TrialStep, ratio: float, excuse: float | None, measured: bool, partial: bool
+    ) -> None:
+        """Take in a step, whose `ratio` is -inf if its query failed.
+
+        An `excuse` is the factor for a poor step that noise or unknown slopes may have spoilt.
+        """
+        radius = min(self.radius, max(FOLLOW * step.size, LOWEST * self.radius))
         if ratio > POOR:
-            self._proven = max(size, self._proven / 2)
-            if ratio > FAITHFUL:
-                self.radius = max(self.radius, 2 * size)
-            return
-        factor = SHRINK_ROUGH if rough else SHRINK if probed else SHRINK_STALE
-        if math.isnan(ratio) or (complete and not rough and ratio < -1):
-            factor = SHRINK_HARD
-        self.radius = factor * min(self.radius, size)
-        if not (complete or math.isnan(ratio)):
-            self._proven *= SHRINK_ROUGH
-            self.radius = max(self.radius, LOWEST * self._proven)
+            self._proven = max(step.size, self._proven / 2)
+            factor = LEAP if abs(ratio - 1) < LINEAR else GROW if ratio > FAITHFUL else 0.0
+            self.radius = max(radius, factor * step.size)
+        elif measured:
+            self.radius = SHRINK_HARD * min(radius, step.size)
+        elif excuse and ratio > -math.inf:
+            self._proven *= FADING
+            shrunk = excuse * (radius if excuse < 1 else self.radius)
+            self.radius = max(shrunk, LOWEST * self._proven * partial)
+        else:
+            self.radius = SHRINK * min(radius, max(step.size, LOWEST * radius))
 
-    def reopen(self, length: float) -> None:
-        """Undo what poor steps have taken off the radius."""
-        self.radius = max(self.radius, FIRST * length)
+    def reopen(self, straight: float) -> None:
+        """Undo what poor slopes have taken off, for outputs that are `straight` so far."""
+        self.radius = self._proven = max(self.radius, min(FIRST, straight / 2))
+
+    def widen(self) -> bool:
+        """Make the radius much longer, and return whether it may be."""
+        self.radius = min(LEAP * self.radius, WIDEST)
+        return self.radius < WIDEST
 
 
 class Pace:
     """Counts the queries since the cost last fell by some share."""
 
-    def __init__(self, share: float, cost: float, queries: int) -> None:
-        self._share, self._cost, self._queries = share, cost, queries
+    def __init__(self, share: float, centre: Centre) -> None:
+        self._share, self._centre = share, centre
+        self.reset()
 
-    def reset(self, queries: int) -> None:
+    def reset(self) -> None:
         """Count from now."""
-        self._queries = queries
+        self._cost, self._queries = self._centre.cost, self._centre.queries
 
-    def idle(self, cost: float, queries: int) -> int:
-        """Take in the present cost, and return that count."""
-        if cost < self._cost - self._share * abs(self._cost):
-            self._cost, self._queries = cost, queries
-        return queries - self._queries
+    def idle(self) -> int:
+        """Return that count."""
+        if self._centre.cost < self._cost - self._share * abs(self._cost):
+            self.reset()
+        return self._centre.queries - self._queries

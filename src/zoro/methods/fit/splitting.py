@@ -1,7 +1,7 @@
-"""Minimize a convex quadratic plus a term that is known by its prox, such as the bounds.
+"""Minimize a convex quadratic plus a separable term that is known by its prox.
 
-Both solvers work on the augmented Lagrangian of u = v, where u meets the quadratic and v the prox.
-They yield ever better arguments (z, steps) of the prox, whose value there is the solution.
+The solver works on the augmented Lagrangian of u = v, where u meets the quadratic and v the prox.
+It yields ever better arguments (z, steps) of the prox, whose value there is the solution.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from zoro.arrays import Vector
-from zoro.methods.fit.normal import NormalMatrix
+from zoro.methods.jacobian.normal import NormalMatrix
 
 Prox: TypeAlias = Callable[[Vector, Vector], Vector]
 
@@ -20,8 +20,6 @@ FIRST, GROWTH, LAST = 1e-3, 30, 1e4  # The penalty, relative to the quadratic's 
 ROUNDS, CLOSE = 10, 1e-4  # They end when u and v differ by this share of the model's gain.
 NEWTON_STEPS, SETTLED = 15, 1e-5  # In a round, and the share of the gain that is worth another.
 SHORT, FAINT = 0.1, 1e-6  # A Newton step cut to this share is damped, from this least amount.
-ADMM_ROUNDS, ADMM_STEPS = 8, 40  # Its penalty is balanced anew after each round.
-ACCURACY = 1e-5  # The gap between u and v, relative to v, at which a solver stops.
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class DampedModel:
 def multipliers(
     quadratic: DampedModel, prox: Prox, u: Vector, dual: Vector, size: Vector
 ) -> Iterator[tuple[Vector, Vector]]:
-    """Solve by the method of multipliers with semismooth Newton steps, for a separable term.
+    """Solve by the method of multipliers with semismooth Newton steps.
 
     It starts from u and the multipliers `dual`, which it updates for the next like problem.
     `size` is the magnitude below which rounding hides a change in each argument of the prox.
@@ -111,24 +109,3 @@ def _line_search(
     if start >= 0 or derivative(1.0) <= 1e-6 * -start:
         return 1.0 if start < 0 else 0.0
     return brentq(derivative, 0.0, 1.0, xtol=1e-300, rtol=1e-3, disp=False)
-
-
-def admm(
-    quadratic: DampedModel, prox: Prox, v: Vector, metric: Vector
-) -> Iterator[tuple[Vector, Vector]]:
-    """Solve by over-relaxed ADMM, for any term. The prox's steps are proportional to 1 / metric."""
-    usual = np.mean(quadratic.normal.diagonal + quadratic.shift)
-    penalty, dual = np.sqrt(usual * max(np.mean(quadratic.shift), 1e-4 * usual)), np.zeros(v.size)
-    for _ in range(ADMM_ROUNDS):
-        weights = penalty * metric
-        solve = quadratic.normal.factor(quadratic.shift + weights)
-        for _ in range(ADMM_STEPS):
-            u, before = solve(weights * v - dual - quadratic.slope), v
-            z = 1.6 * u - 0.6 * v + dual / weights
-            v = prox(z, 1 / weights)
-            dual = weights * (z - v)
-        yield z, 1 / weights
-        apart, moved = np.linalg.norm(u - v), np.linalg.norm(v - before)
-        if max(apart, moved) <= ACCURACY * np.linalg.norm(v):
-            return
-        penalty *= np.clip(np.sqrt((apart + 1e-300) / (moved + 1e-300)), 0.03, 30)

@@ -4,83 +4,63 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from zoro.arrays import Matrix, Vector
-from zoro.methods.fit.estimate import Estimate
-from zoro.methods.fit.jacobian_sensor import Sensor
+from zoro.arrays import Indices, Matrix, Vector
+from zoro.methods.jacobian.errors import covariance
+from zoro.methods.jacobian.estimate import Estimate
+from zoro.methods.jacobian.measurement import Measurement
+from zoro.space import Space
 
-ARRAY, STORED = 2**20, 2**23  # Entries of a Jacobian that is an array; nonzeros of a sparse one.
+ARRAY, STORED = 2**20, 2**23  # Entries of a matrix that is an array; nonzeros of a sparse one.
 WORK = 1e10  # The most operations that standard errors may take.
-STALE = 0.02  # They are withheld once the Jacobian has drifted this far since it was measured.
 
 
-def summarize(sensor: Sensor) -> dict[str, Any]:
-    """Return the fields `jac` and `stderr`, in the units of the space."""
-    estimate, centre = sensor.model.estimate(), sensor.centre
-    stderr = np.full(centre.x.size, np.nan)
-    if sensor.model.staleness <= STALE:
-        free = (centre.lower < centre.x) & (centre.x < centre.upper) & ~sensor.sweeper.failed
-        stderr[free] = np.inf
-        columns = np.flatnonzero(free & (estimate.column_norms() > 0))
-        rows = centre.outputs.size
-        if rows * columns.size * min(rows, columns.size) > WORK:
-            stderr[columns] = np.nan
-        elif columns.size:
-            error = sensor.calibration.error
-            stderr[columns] = standard_errors(estimate.dense(columns), centre.outputs, error)
-    return {"jac": _jacobian(estimate, centre.scale), "stderr": stderr * centre.scale}
+def summarize(
+    estimate: Estimate,
+    measurement: Measurement,
+    space: Space,
+    scale: Vector,
+    x: Vector,
+    residuals: Vector,
+) -> dict[str, Any]:
+    """Return the fields `jac`, `stderr` and `cov` at x, in the units of the space.
 
-
-def standard_errors(jacobian: Matrix, residuals: Vector, error: float) -> Vector:
-    """Return the square roots of the diagonal of s² (JᵀJ)⁻¹, for s² = |residuals|² / (m - rank).
-
-    Singular values that the columns' relative `error` could account for count as zero. A parameter
-    that has a part in their directions gets inf. With no residual to spare, the others get NaN.
+    The last two are NaN unless every entry of the Jacobian was measured there.
     """
-    lengths = np.linalg.norm(jacobian, axis=0)
-    _, values, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
-    least = np.clip(5 * error, 1e-6, 0.3)
-    kept = values > least
-    variance = np.sum((right[kept] / values[kept, None]) ** 2, axis=0)
-    outside = 1 - np.sum(right[kept] ** 2, axis=0)
-    spare = residuals.size - kept.sum()
-    scatter = residuals @ residuals / spare if spare else np.nan
-    return np.where(outside > least**2 * variance, np.inf, np.sqrt(scatter * variance) / lengths)
+    variances = np.full(x.size, np.nan)
+    cov = np.full((x.size, x.size), np.nan) if x.size**2 <= ARRAY else None
+    if measurement.differences is not None and measurement.x is x:
+        free = (space.lower < x) & (x < space.upper) & (measurement.differences > 0)
+        heard = Estimate.exact(measurement.entries).column_norms > 0
+        variances[free & ~heard] = np.inf
+        columns = np.flatnonzero(free & heard)
+        if (block := _covariance(measurement, columns, residuals)) is not None:
+            block *= np.outer(scale[columns], scale[columns])
+            variances[columns] = block.diagonal()
+            if cov is not None:
+                cov[np.ix_(columns, columns)] = block
+    if cov is not None:
+        np.fill_diagonal(cov, variances)
+    return {"jac": _jacobian(estimate, scale), "stderr": np.sqrt(variances), "cov": cov}
+
+
+def _covariance(measurement: Measurement, columns: Indices, residuals: Vector) -> Matrix | None:
+    errors, differences, size = measurement.errors, measurement.differences, columns.size
+    assert errors is not None
+    assert differences is not None
+    if not (0 < size**2 * max(residuals.size, size) <= WORK and np.isfinite(errors).all()):
+        return None
+    jacobian = Estimate.exact(measurement.entries).dense(columns)
+    return covariance(jacobian, residuals, errors, differences[columns])
 
 
 def _jacobian(estimate: Estimate, scale: Vector) -> Matrix | sparse.csr_array | LinearOperator:
-    rows, size = estimate.shape
-    filled = np.count_nonzero(estimate.slopes.any(axis=0)) * size
-    if rows * size <= ARRAY or not sparse.issparse(estimate.explicit):
+    """Return an array, or if that would be large, a sparse array or else a product of factors."""
+    if np.prod(estimate.shape) <= ARRAY or not sparse.issparse(estimate.explicit):
         return estimate.dense() / scale
     explicit = sparse.csr_array(estimate.explicit @ sparse.diags(1 / scale))
-    if filled <= STORED:
-        open_rows = np.flatnonzero(estimate.slopes.any(axis=0))
-        block = sparse.csr_array(estimate.slopes[:, open_rows].T @ estimate.basis / scale)
-        return (
-            explicit + sparse.csr_array(sparse.identity(rows, format="csc")[:, open_rows]) @ block
-        )
-    return _FactoredJacobian(
-        Estimate(
-            explicit,
-            estimate.slopes.copy(),
-            estimate.basis / scale,
-            np.zeros(rows),
-            np.empty((0, 0)),
-        )
-    )
-
-
-class _FactoredJacobian(LinearOperator):  # type: ignore[misc]
-    """An estimate as an operator, which can be pickled."""
-
-    def __init__(self, estimate: Estimate) -> None:
-        super().__init__(np.float64, estimate.shape)
-        self._estimate = estimate
-
-    def _matvec(self, step: Vector) -> Vector:
-        return self._estimate.apply(step.ravel())
-
-    def _rmatvec(self, weights: Vector) -> Vector:
-        return self._estimate.transposed(weights.ravel())
+    slopes, basis = estimate.slopes.T, estimate.basis / scale
+    if np.count_nonzero(slopes.any(axis=1)) * scale.size <= STORED:
+        return explicit + sparse.csr_array(slopes) @ sparse.csr_array(basis)
+    return aslinearoperator(explicit) + aslinearoperator(slopes) @ aslinearoperator(basis)

@@ -1,6 +1,7 @@
 """An estimate of a Jacobian, kept sparse or factored."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -60,8 +61,9 @@ class Estimate:
         """Return the variables that have had an effect, or may have."""
         if self.unknown.any():
             return np.arange(self.shape[1])
-        return np.flatnonzero(self.column_norms())
+        return np.flatnonzero(self.column_norms)
 
+    @cached_property
     def column_norms(self) -> Vector:
         """Return the length of each column."""
         squares = (self.explicit * self.explicit).sum(axis=0)

@@ -7,22 +7,22 @@ rows are known only within a span, it keeps the step near that span.
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import lapack
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.fit.estimate import Estimate
+from zoro.methods.jacobian.estimate import Estimate
 
 Solver: TypeAlias = Callable[[Vector], Vector]
 
-# The weight of the uncertainty within the span. It is small, since the errors of stale slopes lie
-# mostly where the next step can undo them.
-CAUTION = 0.03
 DENSE, FACTORED = 200, 1000  # Variables for which the matrix is formed; rows of its factor.
+LOST = 1e-11  # A pivot below this share of its diagonal entry is mostly rounding.
 ITERATIONS, ACCURACY = 500, 1e-7  # Of conjugate gradients.
 FILL = 1e8  # The largest envelope of a sparse matrix that is factorized if those fall short.
 
@@ -32,9 +32,9 @@ class NormalMatrix(ABC):
 
     def __init__(self, estimate: Estimate) -> None:
         self.estimate, self.doubt = estimate, float(estimate.unknown.sum())
-        self.inner = CAUTION * estimate.covariance - self.doubt * np.eye(len(estimate.basis))
+        self.inner = estimate.covariance - self.doubt * np.eye(len(estimate.basis))
         beyond = np.maximum(1 - np.einsum("ij,ij->j", estimate.basis, estimate.basis), 0)
-        self.diagonal = estimate.column_norms() ** 2 + self.doubt * beyond
+        self.diagonal = estimate.column_norms**2 + self.doubt * beyond
         """That of H, but for the uncertainty within the span."""
         least = 1e-11 * self.diagonal.max(initial=0) or 1e-100
         self.least_shift = np.full(self.diagonal.size, least)
@@ -72,24 +72,34 @@ def _is_diagonal(estimate: Estimate) -> bool:
 
 
 class _Dense(NormalMatrix):
-    """Cholesky's factorization, which no scaling of the columns can harm."""
+    """Cholesky's factorization, or where forming JᵀJ has lost a direction, a QR factorization.
+
+    No scaling of the columns harms either, and the second also bears rows of very unequal weight.
+    """
 
     def __init__(self, estimate: Estimate) -> None:
         super().__init__(estimate)
-        jacobian, basis = estimate.dense(), estimate.basis
-        self._matrix = jacobian.T @ jacobian + basis.T @ self.inner @ basis
-        self._matrix += self.doubt * np.eye(len(self._matrix))
-        self.least_shift = np.where(self.diagonal > 0, 1e-14 * self.diagonal, self.least_shift)
+        self._jacobian, basis = estimate.dense(), estimate.basis
+        self._doubts = basis.T @ self.inner @ basis + self.doubt * np.eye(basis.shape[1])
+        self._matrix = self._jacobian.T @ self._jacobian + self._doubts
+        self.least_shift = np.where(self.diagonal > 0, 1e-20 * self.diagonal, self.least_shift)
+
+    @cached_property
+    def _root(self) -> Matrix:
+        """An R for which RᵀR = H."""
+        values, vectors = np.linalg.eigh(self._doubts)
+        doubts = (vectors * np.sqrt(values.clip(0))).T
+        return np.linalg.qr(np.vstack([self._jacobian, doubts]), mode="r")
 
     def times(self, step: Vector) -> Vector:
-        return self._matrix @ step
+        return (self._jacobian @ step) @ self._jacobian + self._doubts @ step
 
     def factor(self, shift: Vector) -> Solver:
-        try:
-            factors = linalg.cho_factor(self._matrix + np.diag(shift), check_finite=False)
-        except linalg.LinAlgError:
-            return self.factor(shift + 100 * np.maximum(shift.min(), self.least_shift))
-        return lambda side: linalg.cho_solve(factors, side, check_finite=False)
+        matrix = self._matrix + np.diag(shift)
+        upper, failed = lapack.dpotrf(matrix)
+        if failed or np.any(upper.diagonal() ** 2 < LOST * matrix.diagonal()):
+            upper = np.linalg.qr(np.vstack([self._root, np.diag(np.sqrt(shift))]), mode="r")
+        return lambda side: lapack.dpotrs(upper, side)[0]
 
 
 class _Factored(NormalMatrix):
