@@ -6,13 +6,8 @@ import pytest
 import zoro
 from benchmarks.scoreboard.problems import coupled
 from tests.methods.auto.support import Bench, sparse_bowl
-from zoro.methods.auto.active_set import ActiveSet
 from zoro.methods.auto.dense.structure import Spread, find_spread, is_coupled
-from zoro.methods.auto.descent import choice
-from zoro.methods.auto.descent.quasi_newton import QuasiNewton
-from zoro.methods.auto.descent.trust_region import TrustRegion
 from zoro.methods.auto.discovery.group_test import WIDEST, widen_test
-from zoro.methods.auto.screening import Screening
 
 SIZE = 400
 MIXING = np.random.default_rng(0).standard_normal((6, SIZE)) / np.sqrt(SIZE)
@@ -84,24 +79,6 @@ def test_plateaus_are_crossed():
         return 1e-3 * (x[0] - 0.6) ** 2 + np.mean((np.round(8 * x) / 8 - 0.75) ** 2)
 
     assert share_left(terraces, np.full(40, 0.25), 400, bounds=(0, 1)) < 0.2
-
-
-@pytest.mark.parametrize(("model_gain", "winner"), [(1e-6, QuasiNewton), (1e6, TrustRegion)])
-def test_the_solver_that_gains_more_for_a_query_goes_on(model_gain, winner, monkeypatch):
-
-    weights = np.linspace(1, 9, 30)
-    bench = Bench(lambda x: weights @ np.cosh(x - 1), np.zeros(30)).calibrated()
-    active_set = ActiveSet(bench.state)
-    bench.run(Screening(bench.state, active_set).search())
-    contest, rate = choice.Contest(bench.state), choice.Contest._rate
-    contest._last_rate, contest._window = model_gain, 0
-    start = bench.state.queries
-    monkeypatch.setattr(
-        choice.Contest,
-        "_rate",
-        lambda c, t: model_gain if c._state.queries == start else rate(c, t),
-    )
-    assert isinstance(bench.run(contest.winner(active_set.descent)), winner)
 
 
 def test_tol_ends_a_run_sooner_and_is_kept():

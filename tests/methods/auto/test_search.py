@@ -10,10 +10,7 @@ from benchmarks.scoreboard.__main__ import EVERY
 from benchmarks.scoreboard.problems import coupled
 from benchmarks.scoreboard.scoring import score_zoro
 from tests.methods.auto.support import sparse_bowl
-from zoro.methods.auto.descent.trust_region import TrustRegion
-from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.base import Status
-from zoro.sensing.probes import at_points
 
 CAPS = {
     "sparse-200": 140,
@@ -28,6 +25,7 @@ CAPS = {
     "six-digits-2k": 700,
     "reactions-300": 200,
     "chain-2k": 360,
+    "leaks-2k": 1000,
     "kinked-1k": 800,
     "units-3k": 550,
     "far-2k": 650,
@@ -41,23 +39,6 @@ CAPS = {
 @pytest.mark.parametrize("name", CAPS)
 def test_queries_to_the_target(name):
     assert score_zoro(EVERY[name](np.random.default_rng(0)), 0, CAPS[name]) < math.inf
-
-
-def test_a_model_that_promises_far_more_than_it_gains_is_replaced(monkeypatch):
-    advance, spoilt = TrustRegion.advance, []
-
-    def crawl(descent):  # The first model queries for ever, with a large promise and no gain.
-        spoilt.append(descent)
-        if descent is not spoilt[0]:
-            return (yield from advance(descent))
-        descent.promise = 1.0
-        yield from descent._state.ask(at_points([descent._state.x]))
-        return Slopes.none()
-
-    monkeypatch.setattr(TrustRegion, "advance", crawl)
-    fun, gradient = sparse_bowl(100, 4)
-    result = zoro.minimize(fun, np.zeros(100), max_evals=120, rng=0)
-    np.testing.assert_allclose(result.x, -gradient, atol=1e-4)
 
 
 def test_strong_curvature_is_soon_told_from_a_ripple():
@@ -89,9 +70,11 @@ def test_with_noise_it_ends_at_the_floor_and_reports_it(noise):
     assert result.nfev < 600
 
 
-def test_it_leaves_a_saddle():
-    result = zoro.minimize(lambda x: (x[4] ** 2 - 1) ** 2, np.zeros(20), rng=0)
+@pytest.mark.parametrize("size", [20, 1000])
+def test_it_leaves_a_saddle(size):
+    result = zoro.minimize(lambda x: (x[4] ** 2 - 1) ** 2, np.zeros(size), rng=0)
     assert result.fun < 1e-9
+    assert result.nfev < 200
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import numpy as np
 
 from zoro.arrays import Indices, Mask, Vector
 from zoro.methods.auto.archive import EarlierQueries
-from zoro.methods.auto.descent.choice import Contest
 from zoro.methods.auto.descent.quasi_newton import QuasiNewton
 from zoro.methods.auto.descent.solver import LocalSolver
 from zoro.methods.auto.descent.trust_region import TrustRegion
@@ -48,7 +47,6 @@ class ActiveSet:
     def reset(self) -> None:
         """Start again with every variable inactive, since what was learnt no longer holds at x."""
         self.descent: LocalSolver = TrustRegion(self._state)
-        self._contest = Contest(self._state)
         self.inactive: Mask = np.ones(self._state.x.size, bool)
         self._held: dict[int, float] = {}  # The last slope of each.
 
@@ -59,10 +57,8 @@ class ActiveSet:
             return
         if model.kinked:
             self._use_gradients()
-            return
-        if self.archive.collect():
+        elif self.archive.collect():
             yield from self._lend()
-        self.descent = yield from self._contest.winner(model)
 
     def start_wide(self) -> Asking[bool]:
         """Activate the variables on which a wide probe has an effect. Return whether any are."""
@@ -136,15 +132,6 @@ class ActiveSet:
         if inside.any():
             descent.inform(found[inside])
         return (yield from self.activate(found[~inside])) or bool(inside.any())
-
-    def restart(self) -> Asking[bool]:
-        """Give up the descent's model, and measure its variables anew. Return whether any move."""
-        indices, curvature = self.descent.indices, self.descent.curvature
-        self.descent = TrustRegion(self._state)
-        slopes = yield from differences(self._state, indices, curvature, self._state.noise.real)
-        idle = slopes.gradient == 0  # The support has moved, or the query has failed.
-        self.inactive[slopes.indices[idle]] = True
-        return (yield from self.activate(slopes[~idle]))
 
     def drop_if_idle(self) -> Asking[bool]:
         """Reset if f no longer depends on a random two of the active variables. Return if so."""

@@ -12,8 +12,6 @@ SCREENING_ROUNDS = 4  # The fewest rounds between two screenings,
 SCREENING_QUERIES = 10  # and the fewest queries, beyond a gradient's.
 STALL_GRADIENTS = 8  # Gradients' worth of queries without a gain that make a stall,
 STALL_ROUNDS = 40  # beyond so many rounds.
-SPOILT_STEPS = 40  # Steps by which a model is judged, beyond two for each variable.
-SIGNIFICANT = 1e3  # Tolerances that a promise must exceed before it is held against the model.
 RUNAWAY = 1e30  # A fall of so many times f's size, or
 FAR_AWAY = 1e20  # a way of so many scales, leaves no digit of the start.
 OVERFLOW = 1e100  # A fall from which few steps remain before squares overflow.
@@ -31,7 +29,6 @@ class Progress:
         self._grown = self._changed = self._screened = state.queries
         self._size = active_set.descent.indices.size
         self.period, self._screened_pace = 0, math.inf
-        self._promises: list[tuple[int, float]] = []
 
     def recent_gain(self) -> float:
         """Return the gain of about half a gradient's worth of queries, and of the next step."""
@@ -69,22 +66,6 @@ class Progress:
         patience = STALL_GRADIENTS * self._free + STALL_ROUNDS * state.task.batch_size
         then = state.queries - max(patience, state.queries // 3 if state.noise.real else 0)
         return then > self._grown and state.gain_since(then) < state.tolerance
-
-    def model_is_spoilt(self) -> bool:
-        """Note a step. Return whether many together have gained less than each of them promised.
-
-        That is the mark of a model that wild values have spoilt.
-        """
-        state, descent, promises = self._state, self._active_set.descent, self._promises
-        promises.append((state.queries, descent.promise))
-        steps = 2 * descent.indices.size + SPOILT_STEPS
-        if state.noise.real or len(promises) < steps or len(promises) % (SPOILT_STEPS // 4):
-            return False
-        times, gains = zip(*promises[-steps:], strict=True)
-        if max(state.gain_since(times[0]), SIGNIFICANT * state.tolerance) >= np.median(gains):
-            return False
-        self._promises, self._changed = [], state.queries
-        return True
 
     @property
     def _free(self) -> int:

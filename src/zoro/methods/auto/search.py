@@ -100,8 +100,6 @@ class OuterLoop:
                     yield from self._calibration.start()
                 continue
             yield from self._calibration.refresh()
-            if progress.model_is_spoilt():
-                yield from active_set.restart()
             pace = progress.pace(cautious=not screening.exact)
             if not active_set.descent.settled and (
                 progress.is_due(pace) or screening.outpaces(pace)

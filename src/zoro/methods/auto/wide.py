@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoro.arrays import Indices, Matrix, Vector
+from zoro.methods.auto.discovery.group_test import SEEN
 from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import EPSILON
@@ -25,8 +26,10 @@ NARROWEST, WIDEST = 0.03, 0.05  # but within these shares of its range, if it ha
 GENEROUS = 10.0  # A range may lengthen a step by no more: it is often far wider than is needed.
 WILD = 100.0  # A probe that raises f by so many times its size is made again,
 RETREAT = 10.0  # shorter by this factor,
-FAINT = 1e3  # A probe that is shorter and weaker than the others by this factor is made again.
 TRIES = 4  # up to so many times in all.
+FAINT = 1e3  # A probe that is shorter and weaker than the others by this factor is made again.
+DWARFED = 1e-6  # An effect of this share of another's tells of a wrong unit.
+TOO_LONG = 1e-3  # So does a radius of this share of the probes, while much is left to gain.
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,21 @@ class WideProbes:
     slopes: Vector
     points: Matrix
     values: Vector
+
+    @property
+    def effects(self) -> Vector:
+        """The size of each probe's change in f."""
+        return np.abs(self.slopes) * self.unit
+
+    def are_blind(self, state: State, radius: float, promise: float, settled: bool) -> bool:
+        """Return whether the descent from them shows that most were far too short or too long.
+
+        They were too short if noise, or in the end a few others, dwarf their effect. They were too
+        long if a tiny share of their length has a slope that would dwarf the gain so far.
+        """
+        least = max(SEEN * state.sigma, DWARFED * self.effects.max() if settled else 0.0)
+        too_long = radius < TOO_LONG and promise > radius * state.gain_since(0)
+        return bool(np.median(self.effects) < least or too_long)
 
 
 def suits(state: State, warm: bool) -> Asking[bool]:

@@ -10,12 +10,9 @@ from zoro.methods.auto.state import State
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import EPSILON
 from zoro.methods.measure.noise import BOUND, REAL, Noise
-from zoro.methods.relay import some
 from zoro.sensing.designs import random_signs
-from zoro.sensing.probes import Probes, at_points
+from zoro.sensing.probes import at_points
 
-SURPRISING = 4.0  # Standard deviations from the prediction.
-TRUSTED = 10  # Real surprises that outweigh one outlier.
 REVISION = 3.0  # Standard deviations by which the model may revise the value at x.
 BINDING = 10.0  # An inferred noise matters once a step gains fewer standard deviations.
 NEAR = 1e-6  # Of the radius: so short a move changes f by its noise alone,
@@ -31,7 +28,6 @@ class Denoiser:
 
     def __init__(self, state: State, model: Model) -> None:
         self._state, self._model = state, model
-        self._trust = 0  # Surprising values that a repeat has confirmed, less the outliers.
         self._ceiling, self._next = math.inf, 0  # Of an inferred noise, and when to test it again.
         self.mark: tuple[int, Vector, float] | None = None
         """The time, centre and penalty from which `at_the_floor` counts the gain."""
@@ -68,22 +64,6 @@ class Denoiser:
         if not (rounded or math.isnan(change)):
             self._ceiling = MARGIN * change
         return True
-
-    def confirm(self, probes: Probes, points: Matrix, values: Vector) -> Asking[None]:
-        """Ask again where a value surprises the model, and replace an outlier in `values`.
-
-        Noise may have heavy tails. Once several surprises have proved real, it is trusted not to.
-        """
-        if self._trust >= TRUSTED:
-            return
-        means, sigmas = self._model.fit.means(points), self._state.errors(values)
-        spread = np.sqrt(self._model.fit.variance(points).clip(min=0) + sigmas**2)
-        odd = np.flatnonzero(np.abs(values - means) > SURPRISING * spread)
-        again = yield from self._state.ask(some(probes, odd))
-        outlier = np.abs(again - values[odd]) > SURPRISING * sigmas[odd]
-        self._trust += odd.size - (1 + TRUSTED) * int(outlier.sum())
-        nearer = np.abs(again - means[odd]) < np.abs(values - means)[odd]
-        values[odd] = np.where(outlier & nearer, again, values[odd])
 
     def estimates(self, points: Matrix, values: Vector, usable: Mask) -> tuple[Vector, float]:
         """Return the model's values at the points and at x, kept near the measured ones."""

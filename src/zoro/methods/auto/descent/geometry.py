@@ -6,10 +6,13 @@ from scipy import linalg
 from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.auto.model.model import Model
 from zoro.methods.auto.state import State
+from zoro.methods.regression import subproblem
+from zoro.proximal import Proximal
 
 TELLING = 4.0  # A sample is worth its query when it is this uncertain, in variances of the noise.
 BLURRED = 10.0  # Standard deviations. Samples that change f by less show mostly noise.
 UNKNOWN = 3.0  # A gradient whose variance is this many times a fresh sample's needs one.
+UNSURE = 2.0  # Standard deviations by which a pinned variable's slope may be off.
 FINEST = 1e-11  # Of x: samples that are closer differ by little more than their rounding.
 DOUBLINGS = 40  # Enough to widen a sample by twelve orders of magnitude.
 
@@ -17,9 +20,13 @@ DOUBLINGS = 40  # Enough to widen a sample by twelve orders of magnitude.
 class Geometry:
     """Chooses points around the model's centre that move the free variables, within the bounds."""
 
-    def __init__(self, state: State, model: Model, indices: Indices, free: Mask) -> None:
+    def __init__(
+        self, state: State, model: Model, indices: Indices, free: Mask, terms: Proximal | None
+    ) -> None:
         self._state, self._model, self._free = state, model, free
-        self.count = int(np.count_nonzero(free))
+        if state.inferring and terms is not None and not free.all():
+            self._free = free | self._may_be_free(terms)  # Nothing else measures their slopes.
+        self.count = int(np.count_nonzero(self._free))
         self._limits = state.space.lower[indices], state.space.upper[indices]
 
     def least_known(self, distance: float, count: int, downhill: bool) -> tuple[Matrix, Vector]:
@@ -85,6 +92,16 @@ class Geometry:
         """Return the least distance of some points from the centre, as a radius."""
         offsets = points - self._model.centre
         return float(np.sqrt(np.sum(offsets @ self._model.metric.shape * offsets, axis=1).min()))
+
+    def _may_be_free(self, terms: Proximal) -> Mask:
+        """Return the variables that nothing would hold if their slope were off by its error."""
+        model, metric = self._model, self._model.metric
+        errors = UNSURE * np.sqrt(np.abs(model.gradient_covariance().diagonal()))
+        low, high = (
+            subproblem.pinned(terms, model.centre, slopes, 1 / metric.stiffness**2, metric.unit)
+            for slopes in (model.local.gradient - errors, model.local.gradient + errors)
+        )
+        return ~(low & high)
 
     def _bends(self, points: Matrix) -> Vector:
         """Return |sᵀHs| / 2 for the step s to each point."""

@@ -12,7 +12,6 @@ from zoro.methods.auto.descent.proposal import Step, propose
 from zoro.methods.auto.descent.radii import Radii
 from zoro.methods.auto.descent.solver import places
 from zoro.methods.auto.discovery.curvature import Axes
-from zoro.methods.auto.discovery.group_test import SEEN
 from zoro.methods.auto.discovery.slopes import Slopes
 from zoro.methods.auto.model.model import Model
 from zoro.methods.auto.state import State
@@ -26,9 +25,6 @@ STEEP = 150.0  # A step that promises this many times the first curvature's effe
 LOUD = 1e4  # unless that is within this many standard deviations of the noise.
 FAINT = 4.0  # Standard deviations. A step that gains less cannot be judged by its value.
 FIRST_RESOLUTION = 0.2  # Of the length of the wide probes.
-DWARFED = 1e-6  # An effect of this share of another's tells of a wrong unit.
-TOO_LONG = 1e-3  # So does a radius of this share of the probes, while much is left to gain.
-UNSURE = 2.0  # Standard deviations of a slope within which it may free a pinned variable.
 FAILURES = 3  # Rounds in a row without a usable value, after which the resolution falls.
 PER_SAMPLE = 100  # Free variables for each further sample in a round,
 PER_NOISY_SAMPLE = 8  # and the same where noise hides the gain.
@@ -49,7 +45,7 @@ class TrustRegion:
         self.kinked = False
         """Whether steps fail that could not on a smooth f. The model is then of little use."""
         self._bend = 0.0  # The typical curvature when the variables came, in their units.
-        self._effects = np.empty(0)  # Of the wide probes.
+        self._probes: WideProbes | None = None
         self._failures = 0  # Rounds in a row without a usable value.
 
     @property
@@ -66,17 +62,12 @@ class TrustRegion:
 
     @property
     def blind(self) -> bool:
-        """Whether the wide probes have proved of little use, so that sensing would do better.
-
-        Most were too short if noise or a few others have dwarfed their effect. They were too long
-        if a tiny share of their length still has a slope that dwarfs the gain so far.
-        """
-        state = self._state
-        if not (state.inferring and self._effects.size):
+        """Whether wide probes have proved of so little use that sensing would do better."""
+        if self._probes is None or not self._state.inferring:
             return False
-        typical, radius, step = np.median(self._effects), self._radii.radius, self._step
-        faint = typical < max(SEEN * state.sigma, DWARFED * self._effects.max() * self.settled)
-        return bool(faint or (radius < TOO_LONG and step.gain > radius * state.gain_since(0)))
+        return self._probes.are_blind(
+            self._state, self._radii.radius, self._step.gain, self.settled
+        )
 
     def admit(self, axes: Axes) -> None:
         state, model, slopes, first = self._state, self._model, axes.slopes, self.indices.size
@@ -96,8 +87,7 @@ class TrustRegion:
         """Take on the first variables, of which only some wide probes are known."""
         self._cover(probes.indices)
         self.free = np.ones(probes.indices.size, bool)
-        self._effects = np.abs(probes.slopes) * probes.unit
-        self._bend = float(np.mean(self._effects))
+        self._probes, self._bend = probes, float(np.mean(probes.effects))
         bends = self._bend / probes.unit**2
         self._model.widen(
             self._state.x[self.indices], probes.unit, probes.slopes, bends, known=False
@@ -170,10 +160,7 @@ class TrustRegion:
             whole = steps[i].whole if i < len(steps) else None
             return state.with_values(self.indices, points[i]) if whole is None else whole.copy()
 
-        probes = Probes(len(points), build)
-        values = yield from state.ask(probes)
-        if state.noise.random:
-            yield from self._denoiser.confirm(probes, points, values)
+        values = yield from state.ask(Probes(len(points), build))
         usable = self._usable(points, values)
         self._add(points[usable], values[usable])
         # A sample may be outside r's domain, so it cannot become an iterate.
@@ -262,12 +249,8 @@ class TrustRegion:
     def _shed(self) -> Slopes:
         """Give up the pinned variables that no point has moved, once they exceed an eighth."""
         idle = ~self.free & self._model.unvaried()
-        if (
-            self._terms is None
-            or self._state.inferring
-            or idle.all()
-            or 8 * np.count_nonzero(idle) <= idle.size
-        ):
+        few = idle.all() or 8 * np.count_nonzero(idle) <= idle.size
+        if self._terms is None or self._state.inferring or few:
             return Slopes.none()
         shed = Slopes.at(self.indices, self.gradient, np.zeros(idle.size))[idle]
         self._model.narrow(~idle)
@@ -290,19 +273,7 @@ class TrustRegion:
         return propose(self._state, self._model, self.indices, self._terms, radius)
 
     def _geometry(self) -> Geometry:
-        return Geometry(self._state, self._model, self.indices, self._sampled())
-
-    def _sampled(self) -> Mask:
-        """Return the free variables, and while nothing measures the others, those in doubt."""
-        model = self._model
-        if self._terms is None or self.free.all() or not self._state.inferring:
-            return self.free
-        errors = UNSURE * np.sqrt(np.abs(model.gradient_covariance().diagonal()))
-        held = [
-            subproblem.pinned(self._terms, model.centre, slopes, 1 / self.curvature, self.unit)
-            for slopes in (self.gradient - errors, self.gradient + errors)
-        ]
-        return self.free | ~(held[0] & held[1])
+        return Geometry(self._state, self._model, self.indices, self.free, self._terms)
 
     def _cover(self, indices: Indices) -> None:
         self.indices, self._terms = indices, subproblem.restricted(self._state.space, indices)
