@@ -9,6 +9,7 @@ home=${ZORO_WINE:-$root/build/wine}
 command -v wine > /dev/null || { echo "Install Wine first: apt-get install wine wine64"; exit 1; }
 export WINEPREFIX="$home/prefix" WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml="
 export OPENBLAS_NUM_THREADS=1 ZORO_SHARE='\\server\share'
+unset PYTHONDONTWRITEBYTECODE  # Under Wine, compiling each import again takes most of the time.
 
 if [ ! "$home/ready" -nt pyproject.toml ]; then
     rm -rf "$home/site"

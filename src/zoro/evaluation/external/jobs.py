@@ -5,6 +5,7 @@ its last handle is closed, so they end with zoro too, however that dies.
 """
 
 import ctypes
+import functools
 import subprocess
 import sys
 import time
@@ -15,7 +16,7 @@ from ctypes import c_int64, c_size_t, c_uint32, c_uint64, c_void_p
 assert sys.platform == "win32"
 
 SUSPENDED = 0x4  # A process that ran at once could start a child before it is in the job.
-FLAGS = SUSPENDED | subprocess.CREATE_NEW_PROCESS_GROUP  # Ctrl-C is for zoro alone.
+THIS_PROCESS = c_void_p(-1)
 KILL_ON_CLOSE = 0x2000
 ACCOUNTING, EXTENDED_LIMITS = 1, 9  # The classes of information.
 END_SECONDS, POLL_SECONDS = 5.0, 0.01
@@ -51,15 +52,21 @@ class _JobAccounts(ctypes.Structure):
     )
 
 
+@functools.cache
+def prepare_start() -> int:
+    """Return the flags to start a program with, once this process has a job of its own.
+
+    Without that, a kill between a program's start and `confining` would leave it suspended.
+    """
+    _enclose(THIS_PROCESS)
+    return SUSPENDED | subprocess.CREATE_NEW_PROCESS_GROUP  # Ctrl-C is for zoro alone.
+
+
 @contextmanager
 def confining(process: "subprocess.Popen[bytes]") -> Iterator[Callable[[float], None]]:
-    """Let a process that was started with `FLAGS` run in a job. Yield what ends that at once."""
-    job, handle = c_void_p(_kernel.CreateJobObjectW(None, None)), c_void_p(vars(process)["_handle"])
-    limits = _JobLimits(flags=KILL_ON_CLOSE)
-    _kernel.SetInformationJobObject(
-        job, EXTENDED_LIMITS, ctypes.byref(limits), ctypes.sizeof(limits)
-    )
-    _kernel.AssignProcessToJobObject(job, handle)
+    """Let a process that was started suspended run in a job. Yield what ends that at once."""
+    handle = c_void_p(vars(process)["_handle"])
+    job = _enclose(handle)
 
     def end(grace: float) -> None:
         _kernel.TerminateJobObject(job, 1)
@@ -73,6 +80,16 @@ def confining(process: "subprocess.Popen[bytes]") -> Iterator[Callable[[float], 
         yield end
     finally:
         _kernel.CloseHandle(job)
+
+
+def _enclose(process: c_void_p) -> c_void_p:
+    """Put a process in a new job, and return the handle whose closing ends that."""
+    job, limits = c_void_p(_kernel.CreateJobObjectW(None, None)), _JobLimits(flags=KILL_ON_CLOSE)
+    _kernel.SetInformationJobObject(
+        job, EXTENDED_LIMITS, ctypes.byref(limits), ctypes.sizeof(limits)
+    )
+    _kernel.AssignProcessToJobObject(job, process)
+    return job
 
 
 def _count_active(job: c_void_p) -> int:

@@ -15,11 +15,9 @@ from typing import IO
 from zoro.evaluation.external import sessions
 
 if sys.platform == "win32":
-    from zoro.evaluation.external.jobs import FLAGS, confining
+    from zoro.evaluation.external.jobs import confining, prepare_start
 else:
     from zoro.evaluation.external.sessions import confining
-
-    FLAGS = 0
 
 MAX_OUTPUT = 64 * 2**20
 """Bytes that a program may write to each of its two streams and to each file that is read."""
@@ -47,6 +45,9 @@ def launch(
     Returns:
         None if it exited by itself with status 0. Otherwise what it did, to follow "the program".
     """
+    flags = 0
+    if sys.platform == "win32":
+        flags = prepare_start()
     began, is_cancelled = time.monotonic(), _cancellation(study)
     with streams[0].open("wb") as stdout, streams[1].open("wb") as stderr:
 
@@ -67,7 +68,7 @@ def launch(
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
-                creationflags=FLAGS,
+                creationflags=flags,
             )
         except OSError as error:
             hint = "If it is a script, check its #! line, or name its interpreter before it"
