@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from zoro.arrays import MEMORY_CAP, Indices, Matrix, Vector
+from zoro.arrays import MEMORY_CAP, Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking
 from zoro.methods.fit.centre import Centre
 from zoro.methods.fit.width import Width
@@ -14,6 +14,7 @@ from zoro.sensing.probes import along_axes
 WIDEST = 0.2  # The longest step, in units of the scale.
 ROUNDS = 5  # Tries for one variable. Those that fail take turns on its two sides.
 CLEAR = 1e5  # The ratio of response to noise that is worth a longer step, at most.
+SILENT = 5.0  # Noise seldom exceeds so many times its median size.
 ENTRIES = 2**25  # The most that are kept. Beyond that, a column keeps its largest ones.
 
 
@@ -25,6 +26,8 @@ def sweep(centre: Centre, width: Width, rng: np.random.Generator) -> Asking[Meas
     for start in range(0, size, block):
         chosen = np.arange(start, min(start + block, size))
         slopes, steps[chosen] = yield from _columns(centre, chosen, width)
+        if width.noisy:
+            slopes[_is_silent(slopes * steps[chosen, None], width.noise)] = 0
         if kept < rows:
             sizes = np.abs(slopes)
             slopes[sizes < np.partition(sizes, -kept, axis=1)[:, [-kept]]] = 0
@@ -75,6 +78,17 @@ def _columns(centre: Centre, chosen: Indices, width: Width) -> Asking[tuple[Matr
         if not todo.size:
             break
     return slopes, taken
+
+
+def _is_silent(responses: Matrix, noise: Vector) -> Mask:
+    """Return which responses are noise alone, in the outputs that a few variables plainly drive.
+
+    As slopes, they would move all the other variables at random.
+    """
+    sizes = np.abs(responses)
+    usual = np.median(sizes, axis=0)
+    driven = (usual <= SILENT * noise) & (sizes.max(axis=0) > 2 * SILENT * usual)
+    return driven & (sizes <= SILENT * usual)
 
 
 def _errors(centre: Centre, entries: sparse.csr_array, step: Vector) -> Asking[Vector]:
