@@ -170,3 +170,13 @@ def test_infeasibility_stands_only_where_the_violation_is_least(boast):
     assert boast(zoro.minimize, lambda x: (x @ x, [1 - x @ x]), [0, 0], **options) is None
     result = boast(zoro.minimize, lambda x: (x @ x, [1 + x @ x]), [0, 0], **options)
     assert result.status == Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("steepness", [1e3, 1e6])
+@pytest.mark.parametrize("gap", [1e-9, 1e-8, 1e-7, 1e-6, 1e-5])
+def test_a_kink_just_beside_x_is_neither_missed_nor_taken_for_noise(boast, steepness, gap):
+    def hinged(x):
+        return np.sum((x - [1, 2, 4, 3]) ** 2) + steepness * max(0, x.sum() - 1)
+
+    result = boast(zoro.minimize, hinged, np.full(4, 0.25 - gap))
+    assert result is None or (result.status == Status.STALLED and "kink" in result.message)

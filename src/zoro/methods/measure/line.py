@@ -13,6 +13,7 @@ from zoro.space import Space
 
 EPSILON = float(np.finfo(float).eps)
 ATTEMPTS = 3  # At getting enough values on a line where queries fail.
+FAINT = 1e-5  # Of the sharpest bend. Less is arithmetic, as on the straight sides of a kink.
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def _parabola(length: float, marks: Vector, values: Vector) -> LineFit:
     order = np.argsort(marks)
     slopes = np.diff(values[order]) / np.diff(marks[order])
     span, end = float(np.ptp(values)), float(values[order[-1]] - values[order[0]])
-    turns = _turns(slopes), _turns(np.diff(slopes))
+    bends = np.diff(slopes)
+    turns = _turns(slopes), _turns(bends[np.abs(bends) > FAINT * np.abs(bends).max()])
     return LineFit(length, misfit, span, end, float(values[0] + changes.mean()), gap, *turns)
 
 

@@ -47,9 +47,11 @@ class LowerPoints:
                 if np.array_equal(x, found[-1].x if found else self._base.x):
                     break
                 trial = yield from _visit(x)
-                if self.gain(trial) > best - self._blur:
-                    found, best = [*found[-2:], trial], max(best, self.gain(trial))
+                if (gain := self.gain(trial)) > best - self._blur:
+                    found, best = [*found[-2:], trial], max(best, gain)
                 elif ratio > 1:
+                    if best > self._worth and gain > -math.inf:
+                        found.append((yield from _visit(path(length * _summit(best, gain)))))
                     break
                 if ratio > 1 and not self.distance(x) < (WIDEST if best > self._worth else IDLE):
                     break
@@ -155,6 +157,11 @@ class LowerPoints:
                 break
             trial = corrected
         return trial
+
+
+def _summit(best: float, last: float) -> float:
+    """Return the top of the parabola through the gains at 0, at 1 / `LONGER` and at 1."""
+    return (LONGER**2 * best - last) / (2 * LONGER * (LONGER * best - last))
 
 
 def _visit(x: Vector) -> Asking[Visit]:

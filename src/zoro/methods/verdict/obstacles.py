@@ -15,6 +15,7 @@ from zoro.sensing.probes import at_points
 BISECTIONS = 10  # They place an edge to a thousandth of a poll's step.
 CLOSER = 30.0  # The ratio of the two radii. A parabola's rise falls by its square.
 RESOLVED = 3e4  # Standard deviations of noise in a rise that can still be seen at the closer one.
+STRAIGHT = 0.01  # Of the rise: less than the flatter side of any power up to the sixth bends by.
 PATTERNS = 8  # Of signs. Each exposes a kink between two variables half of the time.
 
 
@@ -47,10 +48,12 @@ def is_oblique(base: BasePoint, held: list[tuple[Poll, int]]) -> Asking[bool]:
 
 
 def find_kinks(base: BasePoint, axes: list[Poll], sigma: float) -> Asking[list[Poll]]:
-    """Return the axes along which f has a kink at x. If there is none, this takes four queries."""
+    """Return the axes with a kink at x or beside it. If there is none, this takes four queries."""
     axes = [poll for poll in axes if poll.parabola()[1] > RESOLVED * sigma]
     if not axes:
         return []
+    if any(map(_is_lopsided, axes)):  # A move of all of them might stop short of the kink.
+        return (yield from _kinked(base, axes))
     rises = np.array([poll.parabola()[1] for poll in axes])
     # Equal moves could follow a kink exactly, as along that of a sum.
     factors = base.rng.uniform(0.5, 1, len(axes)) * random_signs(len(axes), base.rng)
@@ -73,16 +76,32 @@ def is_ridge(base: BasePoint, kinks: list[Poll]) -> Asking[bool]:
 
 
 def _kinked(base: BasePoint, polls: list[Poll]) -> Asking[list[Poll]]:
-    """Return the polls whose changes at a closer radius are larger than a smooth f's can be."""
+    """Return the polls whose changes at a closer radius are not those of a smooth f."""
     closer = [replace(poll, step=poll.step / CLOSER) for poll in polls]
     yield from measure(base, closer)
     kinked = []
     for poll, near in zip(polls, closer, strict=True):
         (linear, bend), (near_linear, near_bend) = poll.parabola(), near.parabola()
         pointed = near_bend > 3 * abs(bend) / CLOSER**2
-        if pointed or CLOSER * abs(near_linear) > abs(linear) + abs(bend) / 3:
+        steeper = CLOSER * abs(near_linear) > abs(linear) + abs(bend) / 3
+        if pointed or steeper or _breaks_off(poll, near):
             kinked.append(poll)
     return kinked
+
+
+def _is_lopsided(poll: Poll) -> bool:
+    """Return whether nearly all of a poll's change is a rise on one side."""
+    return bool(abs(poll.changes.min()) < poll.changes.max() / 5)
+
+
+def _breaks_off(poll: Poll, near: Poll) -> bool:
+    """Return whether f keeps its slope at x all along one side, and rises steeply on the other.
+
+    Then a kink lies between the two radii.
+    """
+    side = np.argmin(poll.changes)
+    change, straight = poll.changes[side], near.changes[side] * CLOSER
+    return bool(abs(change - straight) < min(STRAIGHT * poll.parabola()[1], abs(change) / 2))
 
 
 def _joined(axes: list[Poll], factors: Vector) -> Poll:
