@@ -29,6 +29,18 @@ def test_inequalities_hold_exactly_and_the_multipliers_are_their_prices():
     assert result.multipliers == pytest.approx([4, 0], abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_inequalities_hold_exactly_at_a_vertex(seed):
+    def beam(x):
+        return x.prod(), [1.2e5 / (x[0] * x[1] ** 2), x[1] / x[0]]
+
+    limits = zoro.OutputConstraint(ub=[120e6, 8])
+    result = minimize(beam, [0.05, 0.05], limits, bounds=(0.01, 1), rng=seed)
+    assert result.success
+    assert result.maxcv == 0
+    assert result.x == pytest.approx([0.025, 0.2])
+
+
 def test_a_lower_limit_has_a_negative_multiplier():
     limits = zoro.OutputConstraint(1, 3, names=["width"])
     result = minimize(lambda x: (x[0] ** 2, x), [5.0], limits)

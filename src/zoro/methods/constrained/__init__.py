@@ -9,6 +9,7 @@ class Constrained(Method):
     """The method behind `constraints=`. It has no settings."""
 
     name = "constrained"
+    revision = 3
     reads_outputs = True
 
     def search(self, task: Task) -> Asking[Stop]:

@@ -5,6 +5,7 @@ import numpy as np
 from zoro.arrays import Indices, Mask, Matrix, Vector
 from zoro.methods.base import Asking
 from zoro.methods.constrained.rows import EPS, MISS, Evaluation, Rows
+from zoro.methods.measure.line import toward_room
 from zoro.sensing.probes import Probes, along_axes
 from zoro.space import Space
 
@@ -30,10 +31,7 @@ def reachable(space: Space, x: Vector, offsets: Vector) -> Vector:
 def one_point(space: Space, x: Vector, offsets: Vector) -> Vector:
     """Return offsets like those asked for, but turned round where only the other side has room."""
     offsets = np.copysign(np.maximum(np.abs(offsets), shortest(space, x)), offsets)
-    above, below = space.upper - x, x - space.lower
-    ahead, behind = np.where(offsets > 0, above, below), np.where(offsets > 0, below, above)
-    cramped = (ahead < np.abs(offsets)) & (ahead < behind)
-    return reachable(space, x, np.where(cramped, -offsets, offsets))
+    return space.representable(toward_room(x, offsets, space.lower, space.upper)) - x
 
 
 def slopes_along(

@@ -84,15 +84,17 @@ class SqpMerit:
         self._aim()
 
     def drop_margins(self, rows: Mask, values: Vector) -> bool:
-        """Aim just outside those of some rows that miss by no more than margins could explain.
+        """Aim just outside some rows, if they miss by no more than their margins could explain.
 
-        Their margins contradict each other, as those of c ≤ 0 and -c ≤ 0 do. Returns whether any
+        Those then contradict each other, as the margins of c ≤ 0 and -c ≤ 0 do. Returns whether any
         row's aim has changed.
         """
-        cramped = rows & ~self._cramped & (self.misses(values) <= 4 * self._margins)
-        self._cramped |= cramped
+        miss, margin = np.max([self.misses(values), self._margins] / self.sizes * rows, axis=1)
+        if miss > 4 * margin or self._cramped[rows].all():
+            return False
+        self._cramped |= rows
         self._aim()
-        return bool(cramped.any())
+        return True
 
     def aim_inside(self, values: Vector) -> None:
         """Until the next Jacobian, aim further inside the inequalities by what values violate."""

@@ -13,6 +13,7 @@ Jacobian: TypeAlias = csr_array | Matrix  # Small ones are dense, which is sever
 ACCURACIES = (1e-11, 1e-7)  # Of the scaled program's residuals. Rounding may forbid the first.
 ON_BOUND = 1e-7  # An interior point this near a side of the box, as a share of it, is on that side.
 ZOOM, ZOOMS = 1e-3, 4  # By how much, and how often, the box may shrink around a short step.
+DENSE = 60  # With no more variables and slacks, sparse matrices take longer to build than to solve.
 ITERATIONS = 80  # PIQP needs about 15, unless rounding keeps it from the accuracy asked for.
 
 
@@ -120,21 +121,23 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     count, size = program.rows.shape
     quadratic, rows = _lift(program.hessian, program.rows)
     extra, equal = rows.shape[0] - count, program.low == program.high
-    quadratic.resize(2 * [rows.shape[1]])
     ties = np.append(np.flatnonzero(equal), count + np.arange(extra))
     free, slacks = np.full(extra, np.inf), np.zeros(2 * count)
-    solver = piqp.SparseSolver()
+    dense = isinstance(rows, np.ndarray) and rows.shape[1] <= DENSE
+    solver, pack = (
+        (piqp.DenseSolver(), np.asfortranarray) if dense else (piqp.SparseSolver(), csc_matrix)
+    )
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = accuracy
     settings.eps_rel = settings.eps_duality_gap_rel = accuracy
     settings.preconditioner_scale_cost = accuracy > ACCURACIES[0]  # It helps with huge penalties.
     settings.max_iter, settings.infeasibility_threshold = ITERATIONS, np.inf
     solver.setup(
-        quadratic,
+        pack(quadratic),
         np.concatenate([program.gradient, np.zeros(extra), program.penalties, program.penalties]),
-        csc_matrix(rows[ties]),
+        pack(rows[ties]),
         np.append(program.low[equal], np.zeros(extra)),
-        csc_matrix(rows[np.flatnonzero(~equal)]),
+        pack(rows[np.flatnonzero(~equal)]),
         program.low[~equal],
         program.high[~equal],
         np.concatenate([program.left, -free, slacks]),
@@ -151,7 +154,7 @@ def _interior_point(program: QuadraticProgram, accuracy: float) -> QpSolution:
     return QpSolution(move, duals, solved)
 
 
-def _lift(hessian: Hessian, rows: Jacobian) -> tuple[csc_matrix, Jacobian]:
+def _lift(hessian: Hessian, rows: Jacobian) -> tuple[Jacobian, Jacobian]:
     """Return P with pᵀBp = zᵀPz for z = (p, t), and the rows with their slacks and the ties of t.
 
     A Hessian of low rank in many variables stays sparse in this way, with t = basisᵀ(root p).
@@ -159,8 +162,10 @@ def _lift(hessian: Hessian, rows: Jacobian) -> tuple[csc_matrix, Jacobian]:
     root, basis, stretch = hessian.root, hessian.basis, hessian.stretch
     if isinstance(rows, np.ndarray):
         factor, slacks = (np.eye(root.size) + basis * stretch @ basis.T) * root, np.eye(len(rows))
-        return csc_matrix(np.triu(factor.T @ factor)), np.hstack([rows, slacks, -slacks])
+        quadratic = np.pad(np.triu(factor.T @ factor), (0, 2 * len(rows)))
+        return quadratic, np.hstack([rows, slacks, -slacks])
     slacks, mixed = identity(rows.shape[0]), csr_array(root[:, None] * basis * stretch)
     quadratic = bmat([[diags(root**2), mixed], [None, diags(stretch**2, shape=2 * stretch.shape)]])
     ties = [csr_array(basis.T * root), -identity(stretch.size), None, None]
-    return csc_matrix(quadratic), csr_array(bmat([[rows, None, slacks, -slacks], ties]))
+    quadratic.resize(2 * [quadratic.shape[0] + 2 * rows.shape[0]])
+    return csr_array(quadratic), csr_array(bmat([[rows, None, slacks, -slacks], ties]))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from zoro.arrays import Matrix, Vector
+from zoro.constraints import excess
 from zoro.methods.measure.polls import Poll, Window
 from zoro.methods.merit import ExactPenalty
 from zoro.methods.verdict.claim import Visit
@@ -118,7 +119,9 @@ class ProjectionModel(LinearModel):
         return self._project(self._centre, target, self._merit.allowed)
 
     def promise(self, move: Vector) -> float:
-        return float(-self._gradient @ move)
+        """Limits give way a little to a very long move. What that gains is no promise."""
+        beyond = excess(self._centre.row + self.slopes @ move, *self._merit.allowed)
+        return float(-self._gradient @ move - self._merit.prices @ beyond)
 
     def correct(self, trial: Visit, expected: Vector, length: float) -> Vector:
         allowed = self._merit.allowed
