@@ -121,12 +121,13 @@ class FinalCheck:
         axes = yield from self._poll_axes(indices, step)
         seemed_idle = indices.size == active.size
         if seemed_idle and any(not poll.effect < window.low for poll in mixtures):
-            for most in (TRIAL, max(claim.most_axes, SAMPLE)):
-                more = directions.further_axes(base, indices, most - indices.size)
-                axes += yield from self._poll_axes(more, step)
-                indices = np.append(indices, more)
-                if all(math.isnan(poll.effect) for poll in axes):
-                    break
+            more = directions.further_axes(base, indices, TRIAL)
+            trial = yield from self._poll_axes(more, step)
+            axes, indices = axes + trial, np.append(indices, more)
+            if not all(math.isnan(poll.effect) for poll in axes):
+                usual = min(step, max((poll.step for poll in trial), default=step))
+                more = directions.further_axes(base, indices, max(claim.most_axes, SAMPLE))
+                axes += yield from self._poll_axes(more, usual)
         moves = [base.x - point for point in claim.earlier if (point != base.x).any()]
         units = [move / np.max(np.abs(move) / space.scale) for move in moves]
         ways = [Poll(slice(None), unit, step, 1.0) for unit in units]

@@ -23,9 +23,9 @@ def choose_axes(base: BasePoint, active: Indices, most: int) -> Indices:
     return active if active.size <= most else np.sort(base.rng.choice(active, most, replace=False))
 
 
-def further_axes(base: BasePoint, axes: Indices, count: int) -> Indices:
-    """Return up to `count` random variables that are not among the `axes`."""
-    count = max(count, 0)
+def further_axes(base: BasePoint, axes: Indices, total: int) -> Indices:
+    """Return random variables that are not among the `axes`, to make up to `total` with them."""
+    count = max(total - axes.size, 0)
     drawn = base.rng.choice(base.x.size, min(axes.size + count, base.x.size), replace=False)
     return np.setdiff1d(drawn, axes, assume_unique=True)[:count]
 
