@@ -23,6 +23,8 @@ class Centre:
             self.ranges: Vector = space.upper - space.lower
         self.scale: Vector = np.minimum(space.scale, self.ranges)
         self.queries = 0
+        self.lowest = x, outputs
+        """The query with the least sum of squares, and its outputs."""
 
     @property
     def cost(self) -> float:
@@ -41,7 +43,11 @@ class Centre:
         self.queries += probes.count
         outputs = (yield probes)[:, 1:]
         limit = max(LARGEST, np.abs(self.outputs).max())
-        return np.where(np.abs(outputs).max(axis=1, keepdims=True) <= limit, outputs, np.nan)
+        outputs = np.where(np.abs(outputs).max(axis=1, keepdims=True) <= limit, outputs, np.nan)
+        sizes = np.nan_to_num(np.linalg.norm(outputs, axis=1), nan=np.inf)
+        if sizes.min() < np.linalg.norm(self.lowest[1]):
+            self.lowest = probes.build(best := int(sizes.argmin())), outputs[best]
+        return outputs
 
     def respond(self, steps: Matrix) -> Asking[tuple[Matrix, Matrix]]:
         """Return the steps as they could be taken, and the changes of the outputs."""

@@ -32,13 +32,17 @@ def vanishes(state: FitState, step: TrialStep, slow: bool) -> bool:
     )
 
 
-def is_spent(state: FitState, step: TrialStep) -> bool:
-    """Return whether what was measured at the centre promises no gain that is worth having."""
+def is_spent(state: FitState, step: TrialStep, tried: bool) -> bool:
+    """Return whether what was measured at the centre promises no gain that is worth having.
+
+    Outputs that repeat may be less rough than they seemed, so one step must have been `tried`.
+    """
     centre, measurement = state.centre, state.model.measurement
     if measurement.x is not centre.x:
         return False
+    least = state.negligible() if tried or state.random else state.tolerance()
     promise = step.gain if measurement.complete else measurement.reachable
-    return promise is not None and promise <= state.negligible()
+    return promise is not None and promise <= least
 
 
 def is_faint(state: FitState, step: TrialStep) -> bool:

@@ -65,7 +65,7 @@ class GaussNewton:
             damping, vanishes = step.damping, ending.vanishes(state, step, self._slow)
             if vanishes and (state.measured or state.price > FEW):
                 return (yield from ending.finish(state, vanished=True))
-            if ending.is_spent(state, step) or self._is_blocked(step):
+            if ending.is_spent(state, step, not self._probed) or self._is_blocked(step):
                 return (yield from ending.finish(state, vanished=False))
             if not state.measured and (vanishes or self._is_stalled(step)):
                 if not (yield from measure(state)):

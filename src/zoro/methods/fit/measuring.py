@@ -26,7 +26,9 @@ def begin_survey(state: FitState, goal: float) -> Asking[Survey | None]:
         yield from state.repeat()
     if width is None or width.error > goal or centre.cost < FLOOR * state.width_cost:
         direction = white(1, centre.x.size, rng)[0]
-        if (width := (yield from find_width(centre, direction, goal, width, state.noisy))) is None:
+        if (
+            width := (yield from find_width(centre, direction, goal, width, bool(state.random)))
+        ) is None:
             return None
         state.width, state.width_cost = width, centre.cost
     if width.noisy and state.random is None:
@@ -51,7 +53,10 @@ def measure(state: FitState, singly: bool = False) -> Asking[bool]:
     measurement = yield from _restore_idle(state, measurement)
     ending = measurement.reachable is not None and measurement.reachable < FLOOR * centre.cost
     state.region.reopen(survey.width.straight)
-    state.adopt(measurement, afresh=ending or (measurement.complete and not state.noisy))
+    state.adopt(measurement, afresh=ending or (measurement.complete and not state.random))
+    if state.noisy and centre.cost_of(*centre.lowest) < centre.cost - 3 * state.negligible():
+        state.model.add(*centre.lowest)  # Under noise, probes are wide enough to be steps too.
+        state.move(*centre.lowest)
     return measurement.differences is None or bool(measurement.differences.any())
 
 

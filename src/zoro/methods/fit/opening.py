@@ -15,7 +15,7 @@ from zoro.methods.jacobian.directions import white
 WIDE = 0.1  # Of the scale: it passes over noise and rounding, and is short enough for a slope.
 RANGED = 0.3  # The share of a variable's range that is its unit, at most.
 APART = 30.0  # A start or a response this far from the usual one shows a unit of its own.
-ROUNDS = 4  # Tries for one variable.
+ROUNDS, FURTHER = 4, 100.0  # Tries for one variable, and how much longer each is on a plateau.
 OPENING = (13, 16, 19, 22, 25, 28)  # The first probes, which reveal 25 columns or short rows.
 MOST, SOME = 0.8, 0.25  # Shares of the cost that a step promises.
 SOON = 0.3  # Probes go on if this share more would promise all of the cost, at the latest rate.
@@ -59,7 +59,10 @@ def _probe_widely(state: FitState) -> Asking[bool]:
         values[todo], outputs[todo] = yield from along(centre, todo, steps[todo])
         sizes = np.linalg.norm(outputs - centre.outputs, axis=1)
         factors = _unit_factors(sizes, float(np.linalg.norm(centre.outputs)))
-        factors, failed = np.minimum(factors, largest / centre.scale), np.isnan(sizes)
+        room = np.maximum(largest / centre.scale, 1.0)
+        if not (sizes.any() or space.scale_given):  # On a plateau, look further.
+            room = np.minimum(FURTHER, centre.ranges / centre.scale)
+        factors, failed = np.minimum(factors, room), np.isnan(sizes)
         factors[failed], steps[failed] = 0.1 if attempt % 2 else 1.0, -steps[failed]
         again = failed | (factors < 1) | (factors > APART)
         if not again.any() or attempt == ROUNDS - 1:
@@ -127,7 +130,7 @@ def _probe_until_ripe(state: FitState, survey: Survey) -> Asking[None]:
             state.report()
         rate = (left - (cost - step.gain)) / (len(survey) - count)
         soon = 1e-6 * cost < left and cost - step.gain < SOON * len(survey) * rate
-        soon &= 2 * np.count_nonzero(survey.pattern.tailed) < np.count_nonzero(state.model.rows)
+        soon &= bool(2 * survey.pattern.tailed.sum() < state.model.rows.sum())
         if not soon and _is_ripe(survey, step.gain / (abs(cost) or 1.0)):
             return
         if not soon and len(survey) >= 2 * tried and step.gain > state.negligible():

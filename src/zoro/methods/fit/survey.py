@@ -115,7 +115,7 @@ class Survey:
             self.pattern, self._tested = self.pattern.refitted(readings), True
         opened = np.count_nonzero(~self.pattern.closed)
         self.pattern = self.pattern.extended(readings, self._rng)
-        self.gaining = np.count_nonzero(~self.pattern.closed) <= (1 - GAINING) * opened
+        self.gaining = bool(np.count_nonzero(~self.pattern.closed) <= (1 - GAINING) * opened)
         if self.pattern.closed.all() and len(self) >= self.needed:
             refitted = self.pattern.refitted(readings)  # Early rows profit from the later probes.
             self.pattern = Pattern(refitted.columns, refitted.values, self.pattern.closed)

@@ -54,7 +54,7 @@ class Width:
 
 
 def find_width(
-    centre: Centre, direction: Vector, goal: float, last: Width | None, noisy: bool
+    centre: Centre, direction: Vector, goal: float, last: Width | None, random: bool
 ) -> Asking[Width | None]:
     """Return a width at which slopes have the relative error `goal`, or the least that they can.
 
@@ -62,7 +62,7 @@ def find_width(
     those do not help. None means that all failed.
     """
     direction = centre.inward(direction * 10.0**-WIDEST) * 10.0**WIDEST
-    first = (NOISY if last is None else last.power + 1) if noisy else FIRST[goal]
+    first = (NOISY if last is None else last.power + 1) if random else FIRST[goal]
     slopes: dict[int, Vector] = {}
     gaps: dict[int, float] = {}
     for way, end in (-1, WIDEST), (1, NARROWEST):
@@ -76,13 +76,13 @@ def find_width(
             if gaps[power] <= goal or worse or dead:
                 break
         best = min(gaps, key=gaps.__getitem__)
-        if gaps[best] <= goal or noisy or (best < first and gaps[best] < UNRELATED):
+        if gaps[best] <= goal or random or (best < first and gaps[best] < UNRELATED):
             break
     gaps = {power: gap for power, gap in gaps.items() if gap < np.inf}
-    return _settle(slopes, gaps, noisy) if gaps else None
+    return _settle(slopes, gaps, random) if gaps else None
 
 
-def _settle(slopes: dict[int, Vector], gaps: dict[int, float], noisy: bool) -> Width:
+def _settle(slopes: dict[int, Vector], gaps: dict[int, float], random: bool) -> Width:
     """Choose the best pair, and read the noise from the pairs that are shorter."""
     best = min(gaps, key=gaps.__getitem__)
     if gaps[best] >= UNRELATED:
@@ -90,7 +90,7 @@ def _settle(slopes: dict[int, Vector], gaps: dict[int, float], noisy: bool) -> W
         best = min(gaps, key=lambda n: (np.linalg.norm(slopes[n - 1]), n))
     misses = [(slopes[n] - slopes[n - 1]) * 10.0**-n for n in gaps if n >= best]
     noise = np.sqrt(np.mean(np.square(misses), axis=0) / 2)
-    noisy = (noisy or len(misses) > 1) and gaps[best] > ROUNDING and bool(noise.any())
+    noisy = (random or len(misses) > 1) and gaps[best] > ROUNDING and bool(noise.any())
     if noisy:  # A few samples often understate a row's noise, which is most often like the others'.
         noise = np.maximum(noise, np.minimum(np.median(noise), 5 * noise))
     wider = max((gaps[n] for n in gaps if n < best), default=0.0)

@@ -13,7 +13,7 @@ from zoro.methods.jacobian.dense_rows import DenseRows, metric_of
 from zoro.methods.jacobian.estimate import Estimate
 from zoro.methods.jacobian.measurement import Measurement
 from zoro.methods.jacobian.sparse_rows import corrected
-from zoro.methods.regression.kernel import LEAST, MOST, Variances
+from zoro.methods.regression.kernel import Variances
 from zoro.sensing.rows import EMPTY
 
 NUMBERS = 2**25  # In the queries that are kept,
@@ -50,7 +50,6 @@ class Model:
         self._variances = REMAINING if measurement.complete else PRIOR
         self._radius = 0.0  # For which the variances hold.
         self._metric: Matrix | None = None
-        self.dense: DenseRows | None = None
         self._take(measurement)
 
     def __len__(self) -> int:
@@ -92,8 +91,7 @@ class Model:
         offsets, radius = offsets[:, self.columns], radius * np.sqrt(self.columns.size)
         if not (self.rows.any() and offsets.any()):
             return Estimate.exact(entries)
-        variances = self._variances.rescaled(radius / (self._radius or radius))
-        variances = variances._make(np.where(variances, np.clip(variances, LEAST, MOST), 0.0))
+        variances = self._variances.rescaled(radius / (self._radius or radius)).limited()
         self.dense = DenseRows(offsets, remainders[:, self.rows], variances, radius, self._metric)
         self._variances, self._radius = self.dense.variances, radius
         if len(self.dense.basis) == self.columns.size:
@@ -109,6 +107,7 @@ class Model:
 
     def _take(self, measurement: Measurement) -> None:
         self.measurement, pattern, self._metric = measurement, measurement.pattern, None
+        self.dense: DenseRows | None = None
         self.rows: Mask = ~pattern.closed
         self.columns: Indices = np.arange(measurement.x.size)
         if pattern.closed.all() and pattern.lengths.any():

@@ -89,7 +89,7 @@ class _Dense(NormalMatrix):
         """An R for which RᵀR = H."""
         values, vectors = np.linalg.eigh(self._doubts)
         doubts = (vectors * np.sqrt(values.clip(0))).T
-        return np.linalg.qr(np.vstack([self._jacobian, doubts]), mode="r")
+        return np.asarray(np.linalg.qr(np.vstack([self._jacobian, doubts]), mode="r"))
 
     def times(self, step: Vector) -> Vector:
         return (self._jacobian @ step) @ self._jacobian + self._doubts @ step

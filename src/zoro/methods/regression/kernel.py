@@ -16,7 +16,7 @@ metric M, tᵢ = uᵢvᵢ, and the strengths sᵢⱼ of the pairs that are thoug
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,16 +39,20 @@ class Variances(NamedTuple):
     twists: float = 0.0
     kinks: float = 0.0
 
-    def rescaled(self, ratio: float) -> Self:
+    def rescaled(self, ratio: float) -> "Variances":
         """Return the same beliefs for a radius that is `ratio` times as long."""
-        return self._make(np.array(self) * ratio ** np.array(POWERS))
+        return Variances(*np.array(self) * ratio ** np.array(POWERS))
 
-    def at_most(self, total: float) -> Self:
+    def limited(self) -> "Variances":
+        """Return these within the limits that the evidence can come back from."""
+        return Variances(*np.where(self, np.clip(self, LEAST, MOST), 0.0))
+
+    def at_most(self, total: float) -> "Variances":
         """Return the same proportions, with a sum of at most `total`.
 
         Near a minimum the evidence would call the slopes small, and so shrink them to nothing.
         """
-        return self._make(np.array(self) / max(sum(self) / total, 1.0))
+        return Variances(*np.array(self) / max(sum(self) / total, 1.0))
 
 
 # Of the radius, beside a slope's.

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from zoro.arrays import Matrix, Vector
-from zoro.methods.regression.kernel import LEAST, LEVEL, MOST, Kernel, Shape, Terms, Variances
+from zoro.methods.regression.kernel import LEVEL, Kernel, Shape, Terms, Variances
 
 JITTER = 1e-13  # Of the kernel's diagonal, which keeps it positive definite in rounding.
 NIMBLE = 5.0  # The most by which the evidence of one fit changes a variance.
@@ -150,8 +150,7 @@ class Regression:
     def revised(self) -> Variances:
         """Return variances that explain the outputs better, as multiples of a slope's."""
         slopes, factors = self.factors()
-        new = np.array(self.variances) * factors / slopes
-        return Variances(*np.where(new > 0, new.clip(LEAST, MOST), 0.0))
+        return Variances(*np.array(self.variances) * factors / slopes).limited()
 
     def factors(self, inertia: float = INERTIA) -> tuple[float, Vector]:
         """Return the factors by which the slopes' variance and the `variances` should change.
@@ -168,12 +167,13 @@ class Regression:
             return 1.0, np.ones(len(self.variances))
         weights = self._weights[:, live] / amplitudes[live] / math.sqrt(np.count_nonzero(live))
         if weights.shape[1] > len(weights):  # Only WWᵀ counts.
-            weights = np.linalg.qr(weights.T, mode="r").T
+            weights = np.asarray(np.linalg.qr(weights.T, mode="r")).T
 
         def factor(name: str) -> float:
             if name in self._own:
                 own = self._own[name]
-                seen, expected = own @ np.sum(weights**2, axis=1), own @ precision.diagonal()
+                seen = np.vdot(own, np.sum(weights**2, axis=1))
+                expected = np.vdot(own, precision.diagonal())
             elif name in columns:
                 part = self._terms.features[:, columns[name]]
                 seen, expected = np.sum((part.T @ weights) ** 2), np.vdot(part, precision @ part)
