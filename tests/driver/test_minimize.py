@@ -183,6 +183,9 @@ def test_optimizer_has_the_options_of_minimize_but_for_evaluation():
         "progress",
         "residuals",
         "patience",
+        "loss",
+        "f_scale",
+        "jac_sparsity",
     }
 
 

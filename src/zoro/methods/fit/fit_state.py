@@ -14,7 +14,7 @@ from zoro.methods.fit.summary import summarize
 from zoro.methods.fit.width import Width
 from zoro.methods.jacobian.estimate import Estimate
 from zoro.methods.jacobian.measurement import Measurement
-from zoro.methods.jacobian.model import Model
+from zoro.methods.jacobian.model import JacobianModel
 from zoro.methods.jacobian.pattern import Pattern, longest_sparse
 from zoro.sensing.rows import SPARE
 
@@ -42,7 +42,7 @@ class FitState:
         rows, size = task.outputs0.size, task.x0.size
         self.pattern = Pattern.unknown(rows)
         self.estimate = Estimate.exact(self.pattern.matrix(size))
-        self.model = Model(
+        self.model = JacobianModel(
             Measurement(task.x0, self.pattern, self.estimate.explicit), task.outputs0
         )
         if task.sparsity is not None:  # A row is worth its pattern if that saves any probe.
@@ -107,7 +107,7 @@ class FitState:
         """Give the model a measurement, and with `afresh` take away the queries before it."""
         centre, self.pattern = self.centre, measurement.pattern
         if afresh:
-            self.model = Model(measurement, centre.outputs)
+            self.model = JacobianModel(measurement, centre.outputs)
         self.model.adopt(measurement, centre.outputs, centre.scale, self.region.radius)
 
     def move(self, point: Vector, outputs: Vector) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from zoro.methods.base import Asking
 from zoro.methods.fit.fit_state import FEW, MANY, FitState
-from zoro.methods.fit.survey import Survey
+from zoro.methods.fit.survey import JacobianSurvey
 from zoro.methods.fit.sweep import sweep
 from zoro.methods.fit.width import FINE, find_width
 from zoro.methods.jacobian.directions import white
@@ -19,7 +19,7 @@ REOPENED = 16  # Probes that rows are given to find their new entries, beyond th
 FLOOR = 0.01  # With less of the cost within reach, stale slopes do more harm than good.
 
 
-def begin_survey(state: FitState, goal: float) -> Asking[Survey | None]:
+def begin_survey(state: FitState, goal: float) -> Asking[JacobianSurvey | None]:
     """Find the width of narrow probes, and return an empty survey. None means that all failed."""
     centre, rng, width = state.centre, state.task.rng, state.width
     if state.random:
@@ -33,7 +33,7 @@ def begin_survey(state: FitState, goal: float) -> Asking[Survey | None]:
         state.width, state.width_cost = width, centre.cost
     if width.noisy and state.random is None:
         yield from state.repeat()
-    return Survey(centre, width, state.pattern, rng, state.task.batch_size)
+    return JacobianSurvey(centre, width, state.pattern, rng, state.task.batch_size)
 
 
 def measure(state: FitState, singly: bool = False) -> Asking[bool]:
@@ -54,8 +54,10 @@ def measure(state: FitState, singly: bool = False) -> Asking[bool]:
     ending = measurement.reachable is not None and measurement.reachable < FLOOR * centre.cost
     state.region.reopen(survey.width.straight)
     state.adopt(measurement, afresh=ending or (measurement.complete and not state.random))
-    if state.noisy and centre.cost_of(*centre.lowest) < centre.cost - 3 * state.negligible():
-        state.model.add(*centre.lowest)  # Under noise, probes are wide enough to be steps too.
+    # Under noise, probes are wide enough to be steps. But those of a pattern move all variables.
+    wide = state.noisy and not measurement.pattern.closed.all()
+    if wide and centre.cost_of(*centre.lowest) < centre.cost - 3 * state.negligible():
+        state.model.add(*centre.lowest)
         state.move(*centre.lowest)
     return measurement.differences is None or bool(measurement.differences.any())
 
@@ -76,7 +78,7 @@ def _revise_units(state: FitState) -> None:
     centre.scale = scale
 
 
-def _by_probes(state: FitState, survey: Survey) -> Asking[Measurement | None]:
+def _by_probes(state: FitState, survey: JacobianSurvey) -> Asking[Measurement | None]:
     """Probe until the pattern or the outputs' range is found, or that seems out of reach."""
     centre, sparse = state.centre, survey.pattern.closed.all()
     held = state.space.regularized or centre.cornered(0.0).any()

@@ -7,7 +7,7 @@ from zoro.methods.base import Asking, Evaluated
 from zoro.methods.fit.fit_state import FEW, MANY, FitState
 from zoro.methods.fit.measuring import begin_survey, measure
 from zoro.methods.fit.region import FIRST, TrustRadius
-from zoro.methods.fit.survey import Survey
+from zoro.methods.fit.survey import JacobianSurvey
 from zoro.methods.fit.sweep import along
 from zoro.methods.fit.width import ROUGH
 from zoro.methods.jacobian.directions import white
@@ -117,7 +117,7 @@ def _find_structure(state: FitState, earlier: Evaluated | None) -> Asking[bool]:
     return True
 
 
-def _probe_until_ripe(state: FitState, survey: Survey) -> Asking[None]:
+def _probe_until_ripe(state: FitState, survey: JacobianSurvey) -> Asking[None]:
     """Whenever the probes have doubled, a step is tried and reported, though the centre stays."""
     centre, cost = state.centre, state.centre.cost
     left, count, tried, lowest = cost, 0, 0, cost
@@ -143,7 +143,7 @@ def _probe_until_ripe(state: FitState, survey: Survey) -> Asking[None]:
             return
 
 
-def _is_ripe(survey: Survey, share: float) -> bool:
+def _is_ripe(survey: JacobianSurvey, share: float) -> bool:
     """Return whether to move for a share of the cost.
 
     Not while rows are being decoded. Then for most of it, or for some if the rank is low.

@@ -20,7 +20,7 @@ MARGIN = 3.0  # Probes turn away from a bound within so many lengths, as the wid
 OUTLIER = 1e3  # A response this many times the usual one is a stray value.
 
 
-class Survey:
+class JacobianSurvey:
     """Probes that move all the variables at once.
 
     Attributes:

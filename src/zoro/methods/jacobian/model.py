@@ -35,7 +35,7 @@ def capacity(rows: int, size: int) -> int:
     return max(FEWEST, min(MOST_KEPT, NUMBERS // (rows + size)))
 
 
-class Model:
+class JacobianModel:
     """Keeps queries, and estimates the Jacobian from those near a centre.
 
     Attributes:
