@@ -62,16 +62,14 @@ class Options:
     @classmethod
     def read(cls, data: Section, marked: list[Line], variables: Collection[str]) -> "Options":
         """Read the control data and the lines marked ++. PEST's own `variables` count as used."""
-        pairs: list[tuple[Line, str, str]] = [
-            (line, *re.findall(r"(\S+)\s*(.*)", line.text)[0])
-            for line in (data.lines if data.form == "keyword" else ())
-        ]
+        keywords = data.lines if data.form == "keyword" else ()
+        pairs = [(line, re.findall(r"(\S+)\s*(.*)", line.text)[0]) for line in keywords]
         pairs += [
-            (line, *pair) for line in marked for pair in re.findall(r"(\w+)\s*\((.*?)\)", line.text)
+            (line, pair) for line in marked for pair in re.findall(r"(\w+)\s*\((.*?)\)", line.text)
         ]
         given = {
             name.lower(): Option(name.lower(), line._replace(text=value.strip().strip("'\"")))
-            for line, name, value in pairs
+            for line, (name, value) in pairs
         }
         return cls(given, {*variables, *OF_THE_SOLVER})
 
