@@ -252,6 +252,12 @@ def test_outputs_that_are_constant_or_never_known_do_no_harm():
     assert np.allclose(outputs[:, 1:], [2, 5, np.nan], equal_nan=True)
 
 
+def test_a_constant_forecast_has_no_spread_while_others_are_sensed():
+    model = Linear(np.random.default_rng(0).normal(size=(90, 200)), 1.0, ahead=70)
+    model.matrix[30::10] = 0
+    assert not model.calibrate(max_evals=40).sample(5, rng=0)[1][:, 30::10].any()
+
+
 def test_a_simulator_that_ignores_its_parameters_is_no_success():
     result = zoro.calibrate(lambda x: [1.0, 2.0], [1, 2], 1, Prior(np.zeros(50), 2), rng=0)
     assert result.status == Status.NO_EFFECT

@@ -64,7 +64,7 @@ def _orthonormalize(gram: Matrix) -> tuple[Matrix, Matrix]:
     squares, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
     kept = squares > NULL * squares[-1]
     axes, roots = axes[:, kept], np.sqrt(squares[kept])
-    return (axes / roots).T / lengths, (axes * roots).T * lengths
+    return (axes / roots).T / lengths, (axes * roots).T * np.sqrt(gram.diagonal())
 
 
 def _svd(matrix: Matrix) -> tuple[Matrix, Vector, Matrix]:
