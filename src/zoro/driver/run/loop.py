@@ -62,9 +62,10 @@ def drive(
     def stopped() -> bool:
         return run.stop is not None or run.failing
 
+    shown = sign if run.problem.measured is None else None  # A posterior has no best value.
     try:
         with (
-            showing_progress(run.record, run.limits.max_evals, sign) if progress else nullcontext()
+            showing_progress(run.record, run.limits.max_evals, shown) if progress else nullcontext()
         ):
             while run.stop is None:
                 run.go_on(evaluator.evaluate(run.ask(), tell, stopped))

@@ -16,9 +16,12 @@ LOG_SECONDS = 30.0
 
 
 def showing_progress(
-    record: Record, max_evals: int | None, sign: float
+    record: Record, max_evals: int | None, sign: float | None
 ) -> AbstractContextManager[None]:
-    """Show a run with `sign` times its best value: as a bar, or in a log as a line now and then."""
+    """Show a run: as a bar, or in a log as a line now and then.
+
+    It has `sign` times the best value, or no value if `sign` is None.
+    """
     from rich.console import Console
 
     def describe() -> str:
@@ -26,7 +29,7 @@ def showing_progress(
         parts = [f"{record.nfev:,}{f'/{max_evals:,}' if max_evals else ''} {noun}"]
         if record.nfail:
             parts.append(f"{record.nfail:,} failed")
-        if not math.isnan((answer := record.answer).fun):
+        if sign is not None and not math.isnan((answer := record.answer).fun):
             parts.append(
                 f"best {sign * answer.fun:.6g}{'' if answer.feasible else ' (infeasible)'}"
             )
