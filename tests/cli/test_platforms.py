@@ -64,7 +64,7 @@ def test_a_killed_study_leaves_no_run_and_resumes(command):
     (hold := Path(os.environ["LOG"] + ".hold")).touch()
     with subprocess.Popen([*ZORO, *FIT.split(), "--checkpoint", "c.db"]) as study:
         try:
-            wait_for(lambda: study.poll() is not None or (logged()[1:] and is_alive(logged()[-1])))
+            wait_for(lambda: study.poll() is not None or any(map(is_alive, logged()[1:])))
             assert command("show c.db --json")["running"]
         finally:
             study.kill()

@@ -71,8 +71,8 @@ def _revise_units(state: FitState) -> None:
     scale = np.maximum(centre.scale, TRAVELLED * np.abs(centre.x - state.task.x0))
     if norms.any() and not state.noisy:
         most = DOMINANT * np.quantile(norms[norms > 0], 0.5, method="lower")
-        capped = np.maximum(centre.scale * most / np.maximum(norms, most), np.abs(centre.x))
-        scale = np.where(norms > most, np.minimum(capped, scale), scale)
+        capped = scale * most / np.maximum(norms * scale / centre.scale, most)
+        scale = np.minimum(np.maximum(capped, np.abs(centre.x)), scale)
     if np.abs(np.log10(scale / centre.scale)).max() > 1:
         state.width = None
     centre.scale = scale

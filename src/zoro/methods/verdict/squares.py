@@ -24,6 +24,8 @@ SMALL = 1e-5  # So have those within this share, if the Gauss-Newton step is as 
 RESPONSE = 1e-3  # The share of x by which it is moved to see what each residual responds to.
 INTERVAL = 1e-7  # Of a variable's size, for a forward difference of exact residuals.
 STRAIGHT = 1e-4  # Over that, smooth residuals bend by far less than this share of their change.
+SMALLER = 10.0  # If they bend more, variables this far below their scale get shorter intervals,
+CLEAR = 100.0  # over which each must change the residuals by so many times their bend.
 UNDAMPED = 1e24  # The length of a step that uses all but the singular values of rounding.
 SADDLE = 1e-2  # The share of the residuals by which the last probe changes them.
 
@@ -57,10 +59,16 @@ def is_stationary(claim: Claim, share: float) -> Asking[bool]:
     """Return whether forward differences show a minimum. `share` is the `cancelling_share`."""
     base, cost = claim.base, claim.total
     sizes = np.maximum(np.abs(base.x), base.space.scale)
-    if not (yield from _is_straight(claim, INTERVAL * sizes)):
+    straight, error = (yield from _straightness(claim, INTERVAL * sizes))[0], 0.0
+    own = np.minimum(sizes, np.maximum(np.abs(base.x), np.abs(claim.earlier[0])))
+    if not straight and np.any(SMALLER * own[own > 0] < sizes[own > 0]):
+        sizes = np.where(own > 0, own, sizes)  # A small variable may have a unit of its own.
+        straight, error = yield from _straightness(claim, INTERVAL * sizes)
+    if not straight:
         return False
     polls = yield from _differences(claim, INTERVAL * sizes)
-    if not all(poll.answers for poll in polls):
+    changes = (poll.answers[0][2:] - claim.answer[2:] for poll in polls)
+    if not all(poll.answers for poll in polls) or any(np.abs(c).max() < error for c in changes):
         return False
     model = GaussNewtonModel(base.space, Visit(base.x, claim.answer), polls)
     move = model.solve(UNDAMPED)
@@ -89,12 +97,16 @@ def _share_at(claim: Claim, centre: Visit) -> Asking[float]:
     return RESPONSE * float(np.nan_to_num(shares, nan=np.inf).max())
 
 
-def _is_straight(claim: Claim, intervals: Vector) -> Asking[bool]:
-    """Return whether two short steps in a row change the residuals alike, as noise would not."""
+def _straightness(claim: Claim, intervals: Vector) -> Asking[tuple[bool, float]]:
+    """Return whether two short steps in a row change the residuals alike, as noise would not.
+
+    The number is the least change that stands clear of their difference.
+    """
     x, centre = claim.base.x, claim.answer[2:]
     move = _random_move(claim, x, intervals)
     half, whole = (yield from retrying(at_points([x + move / 2, x + move])))[:, 2:] - centre
-    return bool(np.abs(whole - 2 * half).max() < STRAIGHT * np.abs(whole).max())
+    bend = float(np.abs(whole - 2 * half).max())
+    return bool(bend < STRAIGHT * np.abs(whole).max()), CLEAR * bend
 
 
 def _differences(claim: Claim, intervals: Vector) -> Asking[list[Poll]]:
