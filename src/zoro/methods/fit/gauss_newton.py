@@ -19,6 +19,7 @@ from zoro.methods.jacobian.directions import beyond_span, white
 
 RADII = (0.4, 2.5, 0.15)  # Multiples of a step that workers try beside it.
 BENT = 0.25  # A step on measured slopes that delivers less of its promise is corrected.
+CORRECTIONS = 6  # The most for one step. Each must halve what is missing.
 UNKNOWN = 0.1  # A slope is worth a probe if this share of its variance is left.
 BLOCKS, EDGE = 2, 1e-5  # So many failures, of steps that promise this share, suggest an edge.
 UNSURE, JUMPY, NOISY = 0.7, 0.85, 1.5  # Factors on the radius: see `_excuse`.
@@ -132,12 +133,20 @@ class GaussNewton:
     def _corrected(
         self, problem: Subproblem, step: TrialStep, outputs: Vector
     ) -> Asking[tuple[TrialStep, Vector]]:
-        """Try the second-order correction of a step, which follows a curved valley."""
+        """Correct a step for the curvature that it met, for as long as that leads into a valley."""
         centre = self.centre
-        if other := problem.bent(step, outputs - centre.outputs - problem.response(step.point)):
+        cost = centre.cost_of(step.point, outputs)
+        for _ in range(CORRECTIONS):
+            other = problem.bent(step, outputs - centre.outputs - problem.response(step.point))
+            if other is None:
+                break
             (found,) = yield from self.state.query([other.point])
-            if centre.cost_of(other.point, found) < centre.cost_of(step.point, outputs):
-                return other, found
+            before, cost = cost, centre.cost_of(other.point, found)
+            if cost < before:
+                step, outputs = other, found
+            wanted = centre.cost - step.gain
+            if cost - wanted < (1 - BENT) * step.gain or cost - wanted > (before - wanted) / 2:
+                break
         return step, outputs
 
     def _probe(self) -> Asking[None]:

@@ -13,7 +13,7 @@ from zoro.methods.jacobian.directions import white
 from zoro.methods.jacobian.estimate import Estimate
 from zoro.methods.jacobian.measurement import Measurement
 
-DOMINANT = 100.0  # A column this many times the usual one may have a smaller unit.
+DOMINANT = 10.0  # A column this many times the usual one may have a smaller unit.
 TRAVELLED = 0.1  # A variable's unit is at least this share of the way that it has come.
 REOPENED = 16  # Probes that rows are given to find their new entries, beyond the old ones.
 FLOOR = 0.01  # With less of the cost within reach, stale slopes do more harm than good.

@@ -20,6 +20,7 @@ class TrustRadius:
 
     def __init__(self, radius: float = FIRST) -> None:
         self.radius = self._proven = radius
+        self._measured = 0.0  # What the last step on measured slopes left.
 
     def follow(
         self, step: TrialStep, ratio: float, excuse: float | None, measured: bool, partial: bool
@@ -41,10 +42,11 @@ class TrustRadius:
             self.radius = max(shrunk, LOWEST * self._proven * partial)
         else:
             self.radius = SHRINK * min(radius, max(step.size, LOWEST * radius))
+        self._measured = self.radius if measured else self._measured
 
     def reopen(self, straight: float) -> None:
         """Undo what poor slopes have taken off, for outputs that are `straight` so far."""
-        self.radius = self._proven = max(self.radius, min(FIRST, straight / 2))
+        self.radius = self._proven = max(self.radius, self._measured, min(FIRST, straight / 2))
 
     def widen(self) -> bool:
         """Make the radius much longer, and return whether it may be."""
