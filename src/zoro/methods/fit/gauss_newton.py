@@ -18,6 +18,7 @@ from zoro.methods.fit.region import FAITHFUL, POOR, Pace
 from zoro.methods.jacobian.directions import beyond_span, white
 
 RADII = (0.4, 2.5, 0.15)  # Multiples of a step that workers try beside it.
+BOLD = 1.0  # A radius that is worth one query after a dear Jacobian: it may pass over a wall.
 BENT = 0.25  # A step on measured slopes that delivers less of its promise is corrected.
 CORRECTIONS = 6  # The most for one step. Each must halve what is missing.
 UNKNOWN = 0.1  # A slope is worth a probe if this share of its variance is left.
@@ -123,9 +124,14 @@ class GaussNewton:
         for factor in RADII[: state.task.batch_size - 1]:
             if factor < 1 or step.damping:
                 steps.append(problem.solve(factor * step.size, step.damping))
+        fresh = state.measured and self._probed and self._measured_at < np.inf
+        if fresh and step.damping and state.space.size > FEW and 2 * step.size < BOLD:
+            steps.append(problem.solve(BOLD))
         steps = sorted((step for step in steps if step.gain > 0), key=lambda step: step.size)
         points = [step.point for step in steps]
-        outputs = yield from state.query(points + self._probes(state.task.batch_size - len(points)))
+        outputs = yield from state.query(
+            points + self._probes(-len(points) % state.task.batch_size)
+        )
         costs = [self.centre.cost_of(*query) for query in zip(points, outputs, strict=False)]
         best = int(np.argmin(costs)) if min(costs) < before else 0
         return steps[best], outputs[best]
@@ -217,7 +223,7 @@ class GaussNewton:
             self._progress.idle(),
             min(state.price, max(centre.queries // (2 * PATIENCE), FEW)),
         )
-        if not step.damping and step.gain <= state.negligible() and idle > GRACE:
+        if (state.noisy or not step.damping) and step.gain <= state.negligible() and idle > GRACE:
             return True
         dim = not state.model.rows.any() or (state.partial and step.gain < PROGRESS * centre.cost)
         least = 0.0 if state.model.measurement.complete else SETTLED * abs(centre.cost)

@@ -49,13 +49,13 @@ def measure(state: FitState, singly: bool = False) -> Asking[bool]:
     measurement, singly = None, singly or (state.noisy and size <= MANY)
     if not singly and (state.pattern.closed.all() or size > max(centre.queries, FEW)):
         measurement = yield from _by_probes(state, survey)
+    # Under noise, probes are wide enough to be steps. But those of a pattern move all variables.
+    wide = state.noisy and not (measurement and measurement.pattern.closed.all())
     measurement = measurement or (yield from sweep(centre, survey.width, state.task.rng))
     measurement = yield from _restore_idle(state, measurement)
     ending = measurement.reachable is not None and measurement.reachable < FLOOR * centre.cost
     state.region.reopen(survey.width.straight)
     state.adopt(measurement, afresh=ending or (measurement.complete and not state.random))
-    # Under noise, probes are wide enough to be steps. But those of a pattern move all variables.
-    wide = state.noisy and not measurement.pattern.closed.all()
     if wide and centre.cost_of(*centre.lowest) < centre.cost - 3 * state.negligible():
         state.model.add(*centre.lowest)
         state.move(*centre.lowest)

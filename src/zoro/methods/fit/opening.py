@@ -106,7 +106,7 @@ def _find_structure(state: FitState, earlier: Evaluated | None) -> Asking[bool]:
         return True
     width = survey.width
     if earlier is not None and earlier.outputs is not None:
-        same = _are_probes(state, earlier, width.radius / 2, 2 * width.radius)
+        same = _are_probes(state, earlier, width.radius / 2, 4 * width.radius)
         survey.add(centre.step_to(earlier.points[same]), earlier.outputs[same] - centre.outputs)
     for total in (survey.needed, *OPENING) if survey.pattern.closed.all() else OPENING:
         wanted = 0 if survey.complete else total - len(survey)

@@ -210,6 +210,8 @@ class FinalCheck:
         if not constrained:
             yield from lower.along_path(path)
             unseen = [path(1.0), *unseen]
+        if claim.lowest is not None:
+            unseen = [claim.lowest, *unseen]
         if model is not None:
             yield from lower.along_model(model)
         if not space.regularized:

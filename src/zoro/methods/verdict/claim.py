@@ -55,6 +55,8 @@ class Claim:
     """That of the merit's smooth part."""
     near_zero: bool = True
     """Whether the merit may be as good as zero. A sum of squares is known not to be."""
+    lowest: Vector | None = None
+    """Under random noise, the query of the run that was lowest, if that was clearly below x."""
 
     @property
     def total(self) -> float:

@@ -109,7 +109,7 @@ class LowerPoints:
         trials = [trial for trial in sorted(self._found, key=self.gain)[::-1] if counts(trial)]
         if not self._claim.noise.random:
             return trials[0] if trials else None
-        for x in [*unseen, *(trial.x for trial in trials)][:3]:
+        for x in [*unseen, *(trial.x for trial in trials)][: max(3, len(unseen) + 1)]:
             answers = yield from repeats(x, CONFIRMATIONS)
             if len(answers) and counts(trial := Visit(x, mean_row(answers))):
                 return trial

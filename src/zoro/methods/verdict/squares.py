@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from zoro.arrays import Vector
+from zoro.arrays import Matrix, Vector
 from zoro.methods.base import Asking
 from zoro.methods.measure.line import toward_room
+from zoro.methods.measure.noise import is_tame
 from zoro.methods.measure.polls import Poll
 from zoro.methods.relay import retrying
 from zoro.methods.verdict import directions
@@ -27,6 +28,8 @@ STRAIGHT = 1e-4  # Over that, smooth residuals bend by far less than this share 
 SMALLER = 10.0  # If they bend more, variables this far below their scale get shorter intervals,
 CLEAR = 100.0  # over which each must change the residuals by so many times their bend.
 UNDAMPED = 1e24  # The length of a step that uses all but the singular values of rounding.
+REPEATS = 5  # The fewest that tell the residuals' mean from their scatter.
+DESCENT = 10.0  # Times the cost that is left: a fall that noise cannot have feigned.
 SADDLE = 1e-2  # The share of the residuals by which the last probe changes them.
 
 NO_RESIDUAL = "Converged: the residuals vanish."
@@ -82,6 +85,18 @@ def is_stationary(claim: Claim, share: float) -> Asking[bool]:
     move /= max(INTERVAL * np.abs(move).max(), 1.0)
     (answer,) = yield from retrying(at_points([model.point(base.x, move)]))
     return bool(answer[0] > cost - worth)
+
+
+def is_noise(claim: Claim, repeats: Matrix) -> bool:
+    """Return whether the residuals at x are no larger than their random noise, after a descent.
+
+    Without a descent they may be noise everywhere, which only the polls can tell.
+    """
+    residuals = repeats[is_tame(repeats[:, 0]), 2:]
+    if len(residuals) < REPEATS or claim.gain < DESCENT * claim.total:
+        return False
+    scatter = np.sum(np.var(residuals, axis=0, ddof=1))
+    return bool(np.sum(residuals.mean(axis=0) ** 2) <= scatter)
 
 
 def _share_at(claim: Claim, centre: Visit) -> Asking[float]:

@@ -27,6 +27,7 @@ CRAWLS = 4  # Restarts in a row that gain next to nothing, after which more are 
 CRAWL = 1e-3  # where that is this share of the whole descent or of f, whichever is less.
 MOST_RESTARTS = 30
 PASSES = 4  # Of the check at one point. Multipliers that exist settle within two or three.
+LUCK = 5.0  # Deviations by which the lowest of all queries may be too low.
 SUSPICIOUS = 1e6  # A round value at x0 from this size on is asked again,
 START_ATTEMPTS = 4  # up to so many times.
 
@@ -163,6 +164,11 @@ class Supervisor:
         if claim.noise.random:
             self._report_mean(x, row)
             claim = replace(claim, gain=claim.merit.descent(self._task, x, row))
+            if isinstance(claim.merit, Squares) and squares.is_noise(claim, again):
+                return Stop(Status.NOISE_FLOOR)
+            lowest = self._trail.lowest_query()
+            if lowest and lowest.value < row[0] - LUCK * claim.noise.sigma:
+                claim = replace(claim, lowest=lowest.x)
         return (yield from relay(FinalCheck(claim).run(), ask))
 
     def _without_strays(self, better: Better) -> Better:

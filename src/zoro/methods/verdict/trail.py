@@ -41,7 +41,12 @@ class Trail:
 
     def best_query(self) -> Iterate | None:
         """Return the lowest feasible query, if it is lower than every iterate."""
-        if self._lowest is None or self._lowest[0][0] >= self._best_total:
+        lower = self._lowest is not None and self._lowest[0][0] < self._best_total
+        return self.lowest_query() if lower else None
+
+    def lowest_query(self) -> Iterate | None:
+        """Return the lowest feasible query."""
+        if self._lowest is None:
             return None
         row, probes, position = self._lowest
         x = probes.build(position).clip(self._task.space.lower, self._task.space.upper)
