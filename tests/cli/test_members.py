@@ -42,7 +42,6 @@ def test_a_program_gets_the_exact_posterior_of_a_field_and_show_agrees(command):
     again = command(f"{line} {ECHO}")
     assert "Prior: exponential correlation" in again.err
     assert "Ignored" not in again.err
-    assert f"{result['nfev']}/300 queries\n" in again.err
     assert again.out.partition("The para")[2] == command("show c.db").out.partition("The para")[2]
     command("show c.db --plot c.png --runs runs.csv")
     assert len(Path("runs.csv").read_text().splitlines()) == 1 + result["nfev"]

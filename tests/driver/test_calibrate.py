@@ -169,3 +169,9 @@ def test_wrong_arguments_are_refused_before_any_run(options, words):
 def test_the_wrong_number_of_outputs_is_an_error_even_if_errors_are_skipped():
     with pytest.raises(ValueError, match=r"must give 6 outputs.*gave 4"):
         calibrate(lambda x: x[:4], on_error="skip")
+
+
+def test_the_progress_of_a_posterior_names_no_best_value(capsys):
+    prior = zoro.Prior([0, 0], 1)
+    result = zoro.calibrate(lambda x: x, [1, 2], 1, prior, rng=0, progress=True)
+    assert capsys.readouterr().err.splitlines()[-1].startswith(f"{result.nfev} queries")

@@ -29,12 +29,13 @@ def test_few_columns_are_found_and_no_other_variable_moves(seed):
     assert np.count_nonzero(result.x) == result.active.size == 20
 
 
-@pytest.mark.parametrize("spoiled", [{"noise": 1e-3}, {"digits": 4}])
-def test_few_columns_are_found_in_imprecise_outputs(spoiled):
+@pytest.mark.parametrize(("spoiled", "most"), [({"noise": 1e-3}, 120), ({"digits": 4}, 290)])
+def test_few_columns_are_found_in_imprecise_outputs(spoiled, most):
     instance = make(fits.few, 1000, **spoiled)
     result = solve(instance, 0)
     assert result.status == 2
-    assert result.nfev <= 100
+    assert solve(instance, 1e-5).nfev <= 50
+    assert result.nfev <= most
     assert instance.exact(result.x) < 1e-5 * instance.exact(instance.x0)
     assert np.count_nonzero(result.x) <= 22
 

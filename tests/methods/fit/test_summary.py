@@ -82,9 +82,12 @@ def test_a_large_dense_jacobian_is_an_operator(monkeypatch):
 def test_nists_certified_values_and_deviations():
     data = [nist.load(name) for name in nist.MODELS]
     runs = [
-        (one, zoro.least_squares(one.residuals, x0, rng=0)) for one in data for x0 in one.starts
+        (one, zoro.least_squares(one.residuals, x0, rng=0, max_evals=10_000))
+        for one in data
+        for x0 in one.starts
     ]
     right = [one.has_deviations(result.stderr) for one, result in runs if one.has_values(result.x)]
     assert all(result.success for _, result in runs)
+    assert np.median([result.nfev for _, result in runs]) <= 85
     assert len(right) >= 52
     assert sum(right) >= len(right) - 2

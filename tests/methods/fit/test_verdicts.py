@@ -195,3 +195,29 @@ def test_the_regularized_optimum_is_reached(size, regularizer):
     slope = matrix.T @ (matrix @ result.x - observed)
     assert result.success
     np.testing.assert_allclose(regularizer.prox(result.x - slope, 1), result.x, atol=1e-3)
+
+
+def test_a_small_parameter_beside_a_large_one_takes_the_short_way_to_the_verdict():
+    t = np.linspace(50, 800, 14)
+    observed = 240 * -np.expm1(-5e-4 * t) + np.random.default_rng(0).normal(0, 0.1, t.size)
+    result = zoro.least_squares(
+        lambda p: p[0] * -np.expm1(-p[1] * t) - observed, [250, 4e-4], rng=0
+    )
+    assert result.success
+    assert result.nfev <= 45
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_on_one_large_residual_is_no_floor_while_a_lower_query_is_known(seed):
+    rng = np.random.default_rng(seed)
+
+    def exact(x):  # A chain that is pulled at one end, with a steep wall just below its start.
+        u = np.r_[0, x, 140]
+        return u[:-2] - 2 * u[1:-1] + u[2:] + 2 - np.expm1(-8 * x) / 10
+
+    def noisy(x):
+        return exact(x) * (1 + 0.01 * rng.standard_normal(x.size))
+
+    result = zoro.least_squares(noisy, np.zeros(40), bounds=(-5, 145), rng=seed, max_evals=700)
+    left = np.sum(exact(result.x) ** 2) / np.sum(exact(np.zeros(40)) ** 2)
+    assert left < (0.05 if result.success else 0.5)
