@@ -21,7 +21,7 @@ def run(tmp_path, monkeypatch):
 def test_json_is_all_that_standard_output_holds(run, tmp_path):
     done = run("port.txt --min-return 0.01 --seed 0 --json --plot risk.png")
     found = json.loads(done.stdout)
-    assert found["weights"] == pytest.approx([4 / 6, 1 / 6, 1 / 6], abs=2e-3)
+    assert found["weights"] == pytest.approx([4 / 6, 1 / 6, 1 / 6], abs=1e-3)
     assert found["risk"] == pytest.approx(1 / 300, rel=1e-4)
     assert found["expected_return"] == pytest.approx(0.015, rel=1e-3)
     assert 0 < found["nfev"] < 500

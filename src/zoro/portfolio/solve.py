@@ -19,7 +19,8 @@ from zoro.portfolio.market import Market
 QUERIES_PER_ASSET = 2000  # The default budget. It ends the methods that converge slowly.
 PRINTED = 1e-6  # A floor this little above the highest return is that return, as it was printed.
 TOLERANCE = 1e-4  # Of the risk. A smaller gain is not worth queries.
-PATIENCE = 5  # Gains, and queries per asset, that must together have come to less than that.
+PATIENCE = 5  # Gains, and queries per asset, that must together have come to less than that,
+FEWEST = 50  # and at least so many queries.
 
 
 def minimize_risk(
@@ -117,7 +118,7 @@ class _Plateau:
             return  # A method may climb for a while, or pause to learn.
         self._queries.append(nfev)
         self._risks.append(risk)
-        count = bisect_right(self._queries, nfev - max(nfev / 3, PATIENCE * self._size))
+        count = bisect_right(self._queries, nfev - max(nfev / 3, PATIENCE * self._size, FEWEST))
         earlier = min(count, len(self._risks) - PATIENCE) - 1
         if earlier >= 0 and self._risks[earlier] - risk <= TOLERANCE * risk:
             raise StopIteration

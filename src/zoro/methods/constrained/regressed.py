@@ -206,8 +206,9 @@ class Regressed:
         x, space = self._state.point.x, rows.space
         held = ((x == space.lower) | (x == space.upper))[self.columns] & (step.move == 0)
         held &= (multipliers @ slopes) ** 2 > doubt.diagonal()
-        pressures = multipliers * np.sum(slopes**2, axis=1)
-        firm = pressures**2 > np.sum((slopes @ doubt) * slopes, axis=1)
+        lengths = np.hypot.reduce(slopes, axis=1)
+        normals = slopes / (lengths[:, None] + TINY)
+        firm = np.abs(multipliers) * lengths > np.sqrt(np.abs(np.sum(normals @ doubt * normals, 1)))
         tangent = self._tangent((multipliers != 0) & (firm | (rows.lower == rows.upper)), held)
         variances, axes = np.linalg.eigh(tangent.T @ covariance @ tangent)
         return np.sqrt(variances.clip(0))[::-1], (tangent @ axes).T[::-1]

@@ -42,7 +42,11 @@ class Estimate:
 
     def transposed(self, weights: Vector) -> Vector:
         """Return Jᵀ weights."""
-        return self.explicit.T @ weights + (self.slopes @ weights) @ self.basis
+        return self._flipped @ weights + (self.slopes @ weights) @ self.basis
+
+    @cached_property
+    def _flipped(self) -> Matrix | sparse.csc_array:
+        return self.explicit.T  # For a sparse array that takes longer than a product.
 
     def dense(self, columns: Indices | None = None) -> Matrix:
         """Return some columns of J, or all."""
