@@ -52,7 +52,7 @@ class ActiveSet:
 
     def advance(self) -> Asking[None]:
         """Make one round of the descent."""
-        self._hold((yield from self.descent.advance()))
+        yield from self.descent.advance()
         if not isinstance(model := self.descent, TrustRegion):
             return
         if model.kinked:

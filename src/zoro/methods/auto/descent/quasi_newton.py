@@ -66,7 +66,7 @@ class QuasiNewton:
     def resume(self) -> None:
         self.settled, self.promise = False, math.inf
 
-    def advance(self) -> Asking[Slopes]:
+    def advance(self) -> Asking[None]:
         """Measure the gradient if x has moved, and search along the path of the model's steps."""
         state = self._state
         if not np.array_equal(state.x[self.indices], self._measured_at):
@@ -81,7 +81,6 @@ class QuasiNewton:
             if improvable:
                 self._central = True
                 yield from self._measure()
-        return Slopes.none()
 
     def _widen(self, indices: Indices, gradient: Vector, curvature: Vector, unit: Vector) -> None:
         self.indices = np.append(self.indices, indices)

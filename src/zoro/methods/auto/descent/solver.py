@@ -42,8 +42,8 @@ class LocalSolver(Protocol):
     def resume(self) -> None:
         """Go on after having settled."""
 
-    def advance(self) -> Asking[Slopes]:
-        """Make one round of queries, and return the pinned variables that are given up."""
+    def advance(self) -> Asking[None]:
+        """Make one round of queries."""
 
 
 def places(indices: Indices, wanted: Indices) -> Indices:

@@ -128,7 +128,7 @@ class TrustRegion:
         self._plan()
         self.promise = math.inf
 
-    def advance(self) -> Asking[Slopes]:
+    def advance(self) -> Asking[None]:
         """Query a step, samples that sharpen the gradient, or with several workers both."""
         gain, radius = self._step.gain, self._radii.radius
         if (yield from self._denoiser.listen(self.indices, gain, radius)):
@@ -139,7 +139,7 @@ class TrustRegion:
         if self._doubtful or not worthwhile:
             samples = self._needed_samples()
         if self.settled:
-            return Slopes.none()
+            return
         steps = [step] if worthwhile and (workers > 1 or len(samples) == 0) else []
         if steps and workers >= SECOND_STEP_FROM:
             steps += self._alternative()
@@ -148,9 +148,7 @@ class TrustRegion:
         self._doubtful = False
         if steps or len(samples):
             yield from self._query(steps, samples)
-        shed = self._shed()
         self._plan()
-        return shed
 
     def _query(self, steps: list[Step], samples: Matrix) -> Asking[None]:
         """Evaluate the points, learn from their values, and move to the best if it is better."""
@@ -245,18 +243,6 @@ class TrustRegion:
         noisy = self._state.noise.real
         samples = geometry.least_known(distance, count, not (noisy or self._failures))[0]
         return geometry.widened(samples) if noisy else samples
-
-    def _shed(self) -> Slopes:
-        """Give up the pinned variables that no point has moved, once they exceed an eighth."""
-        idle = ~self.free & self._model.unvaried()
-        few = idle.all() or 8 * np.count_nonzero(idle) <= idle.size
-        if self._terms is None or self._state.inferring or few:
-            return Slopes.none()
-        shed = Slopes.at(self.indices, self.gradient, np.zeros(idle.size))[idle]
-        self._model.narrow(~idle)
-        self._cover(self.indices[~idle])
-        self.free, self._denoiser.mark = self.free[~idle], None
-        return shed
 
     def _plan(self) -> None:
         self._refit()

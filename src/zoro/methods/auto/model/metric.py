@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from zoro.arrays import Mask, Matrix, Vector
+from zoro.arrays import Matrix, Vector
 from zoro.methods.regression.kernel import Shape
 
 FLATTEST = 1e-3  # The least eigenvalue, so that no direction's curvature counts as known.
@@ -56,13 +56,6 @@ class Metric:
         self.stiffness = np.append(self.stiffness, _stiffness(np.abs(gradient), curvature, unit))
         self._first_slopes = np.append(self._first_slopes, np.abs(gradient))
         self._coupling = linalg.block_diag(self._coupling, np.eye(unit.size))
-        self._reshape()
-
-    def narrow(self, keep: Mask) -> None:
-        """Remove variables."""
-        self.unit, self.stiffness = self.unit[keep], self.stiffness[keep]
-        self._first_slopes = self._first_slopes[keep]
-        self._coupling = self._coupling[np.ix_(keep, keep)]
         self._reshape()
 
     def follow(self, gradient: Vector, hessian: Matrix, fresh: int) -> None:

@@ -85,19 +85,6 @@ class Model:
             self.sigma *= not known  # Where the curvature has been measured, so has the noise.
         self._revised, self._fit = False, None
 
-    def unvaried(self) -> Mask:
-        """Return the variables that have their value at the centre at every point."""
-        return np.all(self._points == self.centre, axis=0)
-
-    def narrow(self, keep: Mask) -> None:
-        """Remove variables that are `unvaried`."""
-        block, local = np.ix_(keep, keep), self.local
-        self.centre, self._points = self.centre[keep], self._points[:, keep]
-        self.metric.narrow(keep)
-        self._remembered = self._remembered[block]
-        self.local = Quadratic(local.value, local.gradient[keep], local.hessian[block])
-        self._revised, self._fit = False, None
-
     def add(self, points: Matrix, values: Vector, errors: Vector) -> None:
         """Add values, with their standard errors as far as those are known."""
         self._points = np.vstack([self._points, points])
