@@ -12,12 +12,13 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 wine: $(BIN)/python
 	tests/wine.sh $(BIN)/python tests/cli --ignore tests/cli/test_attack.py $(ARGS)
 
 bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.suites
 	for board in $(BOARDS); do $(BIN)/python -m benchmarks.boards $$board || exit; done
 	$(BIN)/python -m benchmarks.scoreboard $(ARGS)
 

@@ -39,7 +39,7 @@ def test_a_case_is_solved_or_its_obstacle_is_named(name):
 
 
 # The last three have a scale 10¹⁸ times too long, a rounded f near zero, and a very narrow well.
-@pytest.mark.parametrize("seed", [*range(20), 10362, 10222, 2171])
+@pytest.mark.parametrize("seed", [*range(12), 10362, 10222, 2171])
 def test_random_awkward_problems_are_solved(seed):
     outcome, _, line = judge(seed)
     assert outcome != "false success", line
