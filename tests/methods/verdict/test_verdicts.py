@@ -1,5 +1,8 @@
 """No success at a wrong point, no failure on an ordinary problem, and the true reason for one."""
 
+import zlib
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -51,6 +54,24 @@ def test_random_awkward_problems_are_solved(seed):
 def test_random_awkward_fits_and_designs_have_no_false_success(kind, seed):
     outcome, _, line = judge(seed, kind)
     assert outcome != "false success", line
+
+
+def test_a_slope_that_levels_off_on_one_side_and_soars_on_the_other_is_followed():
+    outcome, _, line = judge(222, "fits")
+    assert outcome == "solved", line
+
+
+def test_a_stray_value_that_comes_twice_is_not_the_answer():
+    calls = Counter()
+
+    def glitchy(x):  # Every 20th call returns 0, and so do the first two at one point in ten.
+        calls.update([None, key := x.tobytes()])
+        twice = calls[None] > 150 and calls[key] <= 2 and zlib.crc32(key) % 10 == 0
+        return 0.0 if twice or calls[None] % 20 == 0 else 1 + np.sum((x - 1) ** 2)
+
+    result = zoro.minimize(glitchy, np.zeros(4), rng=0, max_evals=3000)
+    assert calls[None] > 150
+    assert not result.success or result.fun == 1 + np.sum((result.x - 1) ** 2)
 
 
 @settings

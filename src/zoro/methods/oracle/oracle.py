@@ -69,6 +69,17 @@ class Oracle:
         self._memory = Memory()
         return usual
 
+    def recount(self, x: Vector, row: Vector) -> Asking[Vector | None]:
+        """Return the true row at a point, if `row` was a stray that happened to come twice."""
+        if not self.voting:
+            return None
+        rows = yield from self._run(at_points([x] * VOTES))
+        usual = np.median(rows, axis=0)
+        if np.mean((rows == usual).all(axis=1)) < MAJORITY or usual[0] == row[0]:
+            return None
+        self._memory = Memory()
+        return usual
+
     def _recall(self, probes: Probes) -> Asking[Matrix]:
         """Run the probes that memory cannot answer, and each of their points once."""
         memory, keys = self._memory, [self._key(probes.build(i)) for i in range(probes.count)]

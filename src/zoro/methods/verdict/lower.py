@@ -10,13 +10,14 @@ from zoro.methods.base import Asking
 from zoro.methods.measure.noise import WIDEST
 from zoro.methods.measure.polls import Poll, Window
 from zoro.methods.relay import repeats, retrying
-from zoro.methods.verdict.claim import Claim, Visit, mean_row
+from zoro.methods.verdict.claim import SOARING, Claim, Visit, mean_row
 from zoro.methods.verdict.directions import IDLE
 from zoro.methods.verdict.models import LinearModel
 from zoro.sensing.probes import at_points
 
 LONGER = 4.0  # The ratio between the steps of a line search,
 LENGTHS = 24  # of which so many reach from a poll's step to any scale.
+SHORTER = 2  # Steps that are tried if the first one gains nothing.
 DAMPINGS = range(-2, 41)  # The powers of that ratio that span all of a Jacobian's singular values.
 CORRECTIONS = 3  # The most queries that bring a step back to the constraints, or into a valley.
 WINDFALL = 10.0  # Times the promise. So far beyond the model, the price of a violation is too low.
@@ -39,15 +40,20 @@ class LowerPoints:
         return self._claim.total - self._claim.merit.value(trial.x, trial.row)
 
     def along_path(self, path: Callable[[float], Vector]) -> Asking[None]:
-        """Lengthen the step until the merit rises, or if it does so at once, shorten it."""
-        best, found = 0.0, list[Visit]()
-        for ratio, tries in ((LONGER, LENGTHS), (1 / LONGER, 2)):
-            for length in ratio ** (np.arange(tries) + (ratio < 1)):
+        """Lengthen the step until the merit rises, or if it does so at once, shorten it.
+
+        A poll may be far too long if its other side levels off, so steps that soar do not count.
+        """
+        best, found, claim = 0.0, list[Visit](), self._claim
+        soaring = SOARING * max(abs(claim.total), claim.gain)
+        for ratio, tries in ((LONGER, LENGTHS), (1 / LONGER, SHORTER)):
+            for length in ratio ** (np.arange(LENGTHS) + (ratio < 1)):
                 x = path(length)
-                if np.array_equal(x, found[-1].x if found else self._base.x):
+                if not tries or np.array_equal(x, found[-1].x if found else self._base.x):
                     break
-                trial = yield from _visit(x)
-                if (gain := self.gain(trial)) > best - self._blur:
+                gain = self.gain(trial := (yield from _visit(x)))
+                tries -= gain > -soaring
+                if gain > best - self._blur:
                     found, best = [*found[-2:], trial], max(best, gain)
                 elif ratio > 1:
                     if best > self._worth and gain > -math.inf:

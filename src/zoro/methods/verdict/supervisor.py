@@ -147,6 +147,8 @@ class Supervisor:
         def ask(probes: Probes) -> Asking[Matrix]:
             return _extend(claim.merit, probes, (yield from self._ask(probes)))
 
+        if (true := (yield from self._oracle.recount(claim.base.x, claim.answer[1:]))) is not None:
+            return self._without_strays(Better(claim.base.x, true, math.inf, claim.base.space))
         if isinstance(claim.merit, Squares):
             share = yield from relay(squares.cancelling_share(claim), ask)
             if share <= squares.EXACT:
