@@ -54,6 +54,16 @@ def test_a_step_ends_near_the_edge_of_a_small_region(shift):
     assert gradient @ step < -0.9 * length * np.linalg.norm(gradient)
 
 
+def test_a_hessian_that_is_next_to_zero_does_not_overflow():
+    def solve(matrix):
+        step = -np.linalg.solve(matrix, np.ones(2))
+        return step, step, np.sqrt(step @ step)
+
+    with np.errstate(over="raise"):
+        _, length = subproblem.within(0.5, 1e-180 * np.eye(2), np.eye(2), solve)
+    assert length == pytest.approx(0.5, rel=0.1)
+
+
 def test_a_bound_pins_only_what_is_pushed_against_it():
     x, ones = np.array([0.0, 0.0, 0.5]), np.ones(3)
     pinned = subproblem.pinned(Space(x, (0, 1)).whole, x, np.array([1.0, -1.0, 1.0]), ones, ones)

@@ -56,6 +56,27 @@ def test_random_awkward_fits_and_designs_have_no_false_success(kind, seed):
     assert outcome != "false success", line
 
 
+@pytest.mark.parametrize("seed", [125, 1012, 1341, 1348, 1949])
+def test_a_fit_comes_back_from_an_asymptote_across_the_axes(seed):
+    outcome, _, line = judge(seed, "fits")
+    assert outcome == "solved", line
+
+
+def test_a_slight_gain_is_followed_though_the_scale_is_far_too_short():
+    outcome, _, line = judge(2071, "fits")
+    assert outcome == "solved", line
+
+
+def test_a_start_between_failure_and_a_plateau_is_no_minimum():
+    outcome, _, line = judge(2764, "fits")
+    assert outcome != "false success", line
+
+
+def test_a_constrained_run_goes_on_where_sensing_finds_no_variable():
+    outcome, _, line = judge(1142, "idle")
+    assert outcome == "solved", line
+
+
 def test_a_slope_that_levels_off_on_one_side_and_soars_on_the_other_is_followed():
     outcome, _, line = judge(222, "fits")
     assert outcome == "solved", line

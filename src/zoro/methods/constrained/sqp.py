@@ -73,7 +73,7 @@ def _model(state: SqpState, opening: Opening | None) -> Asking[RowModel]:
         columns = np.union1d(state.columns, explicit.indices).astype(np.intp)
         if columns.size > EXACT_REGRESSED:
             yield from state.know_noise()
-        if columns.size <= (EXACT_REGRESSED if state.exact else REGRESSED):
+        if 0 < columns.size <= (EXACT_REGRESSED if state.exact else REGRESSED):
             yield from opening.complete()
             if state.random is None and opening.slopes[:, 1:].all(axis=0).any():
                 yield from state.repeat()  # Else a lucky query could pass for a feasible one.

@@ -12,7 +12,8 @@ from zoro.sensing.rows import EMPTY, SPARE, SparseRows, fit_rows, packed, pursue
 LOOSEST = 0.03  # The largest relative misfit of a row that counts as explained.
 FAINT = 10.0  # Any entries would explain responses whose energy is within this of their errors'.
 PILOT = 24  # Rows that are tried first. The others are tried only if these show that it pays.
-DEAR = 1e11  # Operations beyond which most of those rows must succeed, not just one.
+DEAR = 1e11  # Operations beyond which most of those rows must succeed, not just one,
+REST = 0.1  # unless no more than this share of all the rows is left.
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def decode(
         pilot = rng.choice(chosen, PILOT, replace=False)
         found = pursue_rows(design, responses[:, pilot], floor[pilot], packed(given[pilot]))
         grown = (found.pattern != EMPTY).sum(axis=1) > (known[pilot] != EMPTY).sum(axis=1)
-        if chosen.size * size * count**2 > DEAR:
+        if chosen.size * size * count**2 > DEAR and chosen.size > REST * len(pattern):
             pays = np.mean(readings.explains(rows[pilot], found.misfit)) > 0.9 or (
                 grown.all() and count > 100
             )

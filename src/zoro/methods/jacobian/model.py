@@ -50,6 +50,7 @@ class JacobianModel:
         self._variances = REMAINING if measurement.complete else PRIOR
         self._radius = 0.0  # For which the variances hold.
         self._metric: Matrix | None = None
+        self.dense: DenseRows | None = None
         self._take(measurement)
 
     def __len__(self) -> int:
@@ -107,7 +108,7 @@ class JacobianModel:
 
     def _take(self, measurement: Measurement) -> None:
         self.measurement, pattern, self._metric = measurement, measurement.pattern, None
-        self.dense: DenseRows | None = None
+        self.dense = None
         self.rows: Mask = ~pattern.closed
         self.columns: Indices = np.arange(measurement.x.size)
         if pattern.closed.all() and pattern.lengths.any():

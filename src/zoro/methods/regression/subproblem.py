@@ -19,6 +19,7 @@ FLAT = 1e-6  # A prox whose derivative is smaller pins its variable.
 FINISHED = 1e-6  # A Newton step that adds less than this share to the gain is the last.
 STILL = 1e-8  # So is a step of FISTA whose square is this share of the whole way's.
 OVERSHOOT = 1.1  # Radii that a step may be long.
+VAST = 1e60  # A step of this length comes from a Hessian that is next to zero.
 
 
 def restricted(space: Space, indices: Indices) -> Proximal | None:
@@ -132,9 +133,13 @@ def within(
         shift = -1.01 * min(lowest, 0.0) + least
     for attempt in range(MOST_SHIFTS):
         matrix = hessian + shift * shape
-        point, step, length = solve(matrix)
+        with np.errstate(over="ignore", invalid="ignore"):
+            point, step, length = solve(matrix)
         if length <= OVERSHOOT * radius:
             break
+        if not length < VAST:  # Newton's method would overflow.
+            shift = max(shift, least) * math.sqrt(VAST)
+            continue
         pulled = shape @ step
         softness = float(pulled @ lapack.dposv(matrix, pulled)[1])
         advance = (length / radius - 1) * float(step @ pulled) / softness if softness > 0 else 0.0

@@ -221,7 +221,11 @@ class FinalCheck:
         def counts(trial: Visit) -> bool:
             return self._is_worthwhile(lower.gain(trial), lower.distance(trial.x))
 
-        return (yield from lower.best(counts, unseen))
+        found = yield from lower.best(counts, unseen)
+        if found is None and isinstance(model, GaussNewtonModel):
+            yield from (retreat := LowerPoints(claim, self._window, self._worth)).off_plateau(model)
+            found = yield from retreat.best(counts, [])
+        return found
 
     def _sunk(self, polls: list[Poll]) -> list[int]:
         """Return the polled variables on a log scale that have next to no slope."""
@@ -261,6 +265,7 @@ class FinalCheck:
         if (yield from on_values(obstacles.is_oblique(base, held))):
             return Stop(Status.STALLED, EDGE.format(self._names([poll for poll, _ in held])))
         stepped = [poll for poll in axes + mixtures if poll.jumps]
+        stepped += yield from on_values(obstacles.find_shelves(base, held))
         if stepped and not self._claim.noise.random:  # A wild value looks like a jump.
             return Stop(Status.STALLED, STEPS.format(self._names(stepped)))
         kinks = yield from on_values(obstacles.find_kinks(base, axes, self._claim.noise.sigma))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from zoro.methods.measure.polls import Poll, Window
 from zoro.methods.relay import repeats, retrying
 from zoro.methods.verdict.claim import SOARING, Claim, Visit, mean_row
 from zoro.methods.verdict.directions import IDLE
-from zoro.methods.verdict.models import LinearModel
+from zoro.methods.verdict.models import GaussNewtonModel, LinearModel, WeakWay
 from zoro.sensing.probes import at_points
 
 LONGER = 4.0  # The ratio between the steps of a line search,
@@ -22,6 +23,8 @@ DAMPINGS = range(-2, 41)  # The powers of that ratio that span all of a Jacobian
 CORRECTIONS = 3  # The most queries that bring a step back to the constraints, or into a valley.
 WINDFALL = 10.0  # Times the promise. So far beyond the model, the price of a violation is too low.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
+WAYS, FAR = 3, 0.03  # Weak directions that are retraced, if they hold this share of the way gone.
+BISECTIONS, RISE = 12, 0.01  # A plateau's edge is sought so often. The cost rises by this past it.
 STRIDE = 1.5  # Of a logarithm that climbs. It is short enough not to pass over a window.
 
 
@@ -59,7 +62,8 @@ class LowerPoints:
                     if best > self._worth and gain > -math.inf:
                         found.append((yield from _visit(path(length * _summit(best, gain)))))
                     break
-                if ratio > 1 and not self.distance(x) < (WIDEST if best > self._worth else IDLE):
+                clear = best > min(self._worth, self._window.low)
+                if ratio > 1 and not self.distance(x) < (WIDEST if clear else IDLE):
                     break
             if best > self._worth:
                 break
@@ -107,6 +111,18 @@ class LowerPoints:
             raised.append((yield from _visit(np.max([trial.x for trial in raised], axis=0))))
         self._found += raised
 
+    def off_plateau(self, model: GaussNewtonModel) -> Asking[None]:
+        """Go back toward x0 in the directions in which the residuals have next to no slope.
+
+        A step that gains in some directions can carry others far out on an asymptote.
+        """
+        start = self._claim.earlier[0]
+        for way in islice(model.weak_ways(start), WAYS):
+            far = self.distance(model.point(self._base.x, way.move)) > FAR * self.distance(start)
+            if far and (trial := (yield from self._edge(model, way))):
+                self._found.append(trial)
+                return
+
     def best(self, counts: Callable[[Visit], bool], unseen: list[Vector]) -> Asking[Visit | None]:
         """Return the lowest trial that `counts`.
 
@@ -148,6 +164,27 @@ class LowerPoints:
                 break
             trial = higher
         return trial
+
+    def _edge(self, model: GaussNewtonModel, way: WeakWay) -> Asking[Visit | None]:
+        """Bisect for the edge of a plateau, and return a lower point if there is one."""
+        claim, level, beyond, share = self._claim, 0.0, math.inf, 1.0
+        for _ in range(BISECTIONS):
+            trial = yield from _visit(model.point(self._base.x, share * way.move))
+            hope = way.cost_left(claim.answer[2:]) - way.cost_left(trial.answer[2:])
+            if hope > self._worth:
+                row = claim.answer[1:]
+                trial = yield from self._corrected(model, trial, row, way.length, hope / 2)
+                if self.gain(trial) > self._worth:
+                    return trial
+            if hope > -max(RISE * claim.total, self._window.low):
+                level = share
+            elif 2 * (promise := model.promise(share * way.move)) < hope < promise / 2:
+                break  # The slope was weak, but right.
+            else:
+                beyond = share
+            if (share := min((level + beyond) / 2, 2 * share)) > LONGER:
+                break
+        return None
 
     def _corrected(
         self, model: LinearModel, trial: Visit, expected: Vector, length: float, enough: float

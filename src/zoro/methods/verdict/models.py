@@ -5,6 +5,8 @@ damped, and promises more.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
@@ -20,6 +22,7 @@ from zoro.space import Space
 ELASTIC = 1e-6  # The share of a move by which limits give way, so that they never contradict.
 ROUGHLY = 0.1  # Multipliers that are right to this share weight the rows' noise well enough.
 TINY = 1e-300
+WEAK = 0.01  # A singular value below this may be no more than the error of the polls.
 UNREACHED = 1e6  # Limits that are so many times further than a move is long play no part in it.
 
 
@@ -63,6 +66,20 @@ class LinearModel(ABC):
         return box
 
 
+class WeakWay(NamedTuple):
+    """A move that should hardly change the residuals."""
+
+    move: Vector
+    undone: Matrix
+    """Orthonormal columns: the changes that moves in the stronger directions can undo."""
+    length: float
+    """That of a correction which uses only those directions."""
+
+    def cost_left(self, residuals: Vector) -> float:
+        """Return the part of a cost that the stronger directions cannot remove."""
+        return float(np.sum((residuals - self.undone @ (residuals @ self.undone)) ** 2) / 2)
+
+
 class GaussNewtonModel(LinearModel):
     """Levenberg-Marquardt steps within the bounds, on columns of unit length."""
 
@@ -91,6 +108,18 @@ class GaussNewtonModel(LinearModel):
     def weakest(self, change: float) -> Vector:
         """Return the longest move that changes the residuals by so much."""
         return change * self._right[-1] / self._lengths / max(self._values[-1], ELASTIC)
+
+    def weak_ways(self, start: Vector) -> Iterator[WeakWay]:
+        """Yield the parts of the way back to `start` along the weak directions, weakest first."""
+        singles = [poll.indices for poll in self._polls if not isinstance(poll.indices, slice)]
+        if len(singles) < len(self._polls):
+            return
+        steps = np.array([poll.step * poll.weights[0] for poll in self._polls])
+        way = self._lengths * (start - self._centre.x)[np.hstack(singles)] / steps
+        for weak in np.flatnonzero(self._values < WEAK)[::-1]:
+            move = (self._right[weak] @ way) * self._right[weak] / self._lengths
+            cutoff = max(10 * float(self._values[weak]), WEAK**2)
+            yield WeakWay(move, self._left[:, :weak], cutoff**-2)
 
     def _cancel(self, x: Vector, residuals: Vector, length: float) -> Vector:
         """Minimize |residuals + J move|² + |scaled move|² / length."""

@@ -47,6 +47,17 @@ def is_oblique(base: BasePoint, held: list[tuple[Poll, int]]) -> Asking[bool]:
     return bool((~np.isnan((yield from retrying(at_points(points))))).any())
 
 
+def find_shelves(base: BasePoint, held: list[tuple[Poll, int]]) -> Asking[list[Poll]]:
+    """Return the held axes on whose working side f has not a slope, but rises at once."""
+    shelves = []
+    for poll, side in held[:PATTERNS]:
+        point = poll.point(base, poll.reaches[1 - side] / CLOSER)
+        (value,) = yield from retrying(at_points([point]))
+        if value - base.value > 0.9 * poll.changes[1 - side] > 0:
+            shelves.append(poll)
+    return shelves
+
+
 def find_kinks(base: BasePoint, axes: list[Poll], sigma: float) -> Asking[list[Poll]]:
     """Return the axes with a kink at x or beside it. If there is none, this takes four queries."""
     axes = [poll for poll in axes if poll.parabola()[1] > RESOLVED * sigma]
