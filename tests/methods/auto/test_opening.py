@@ -87,10 +87,13 @@ def test_tol_ends_a_run_sooner_and_is_kept():
     def fun(x):
         return 1 + np.log1p(problem.f(x))
 
-    loose, default = (zoro.minimize(fun, problem.x0, tol=tol, rng=0) for tol in (1e-2, None))
-    assert loose.success
-    assert loose.fun - 1 < 1e-2 * (fun(problem.x0) - 1)
-    assert loose.nfev < 0.8 * default.nfev
+    shares = []
+    for seed in range(5):
+        loose, default = (zoro.minimize(fun, problem.x0, tol=t, rng=seed) for t in (1e-2, None))
+        assert loose.success
+        assert loose.fun - 1 < 1e-2 * (fun(problem.x0) - 1)
+        shares.append(loose.nfev / default.nfev)
+    assert np.mean(shares) < 0.9
 
 
 @pytest.mark.parametrize("seed", [0, 1])

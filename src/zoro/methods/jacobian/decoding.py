@@ -11,6 +11,7 @@ from zoro.sensing.rows import EMPTY, SPARE, SparseRows, fit_rows, packed, pursue
 
 LOOSEST = 0.03  # The largest relative misfit of a row that counts as explained.
 FAINT = 10.0  # Any entries would explain responses whose energy is within this of their errors'.
+DOUBT = 10.0  # A row's errors come from a few probes, and their energy may be this much larger.
 PILOT = 24  # Rows that are tried first. The others are tried only if these show that it pays.
 DEAR = 1e11  # Operations beyond which most of those rows must succeed, not just one,
 REST = 0.1  # unless no more than this share of all the rows is left.
@@ -45,7 +46,7 @@ class Readings:
     def explains(self, rows: Indices, misfit: Vector) -> Mask:
         """Return which of some rows have no more misfit than errors account for."""
         share = min(3 * self.error, LOOSEST) ** 2
-        return misfit <= 4 * self.floor[rows] + share * self.energy[rows]
+        return misfit <= DOUBT * self.floor[rows] + share * self.energy[rows]
 
     def faint(self) -> Mask:
         """Return which rows respond, but hardly more than their errors."""
