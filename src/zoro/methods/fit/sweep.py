@@ -15,6 +15,9 @@ WIDEST = 0.2  # The longest step, in units of the scale.
 ROUNDS = 5  # Tries for one variable. Those that fail take turns on its two sides.
 CLEAR = 1e5  # The ratio of response to noise that is worth a longer step, at most.
 SILENT = 5.0  # Noise seldom exceeds so many times its median size.
+HIDDEN = 10.0  # A direction in which differences leave less than this many times the noise
+LONGER, VALLEYS = 30.0, 6  # gets a difference so many times longer. So many directions do.
+WORK = 1e9  # The most operations that finding those directions may take.
 ENTRIES = 2**25  # The most that are kept. Beyond that, a column keeps its largest ones.
 
 
@@ -39,6 +42,8 @@ def sweep(centre: Centre, width: Width, rng: np.random.Generator) -> Asking[Meas
     if not pattern.closed.all() or pattern.columns.size > ENTRIES:
         pattern = Pattern.unknown(rows)
         entries = entries.toarray() if rows * size <= ENTRIES else entries
+    if width.noisy and isinstance(entries, np.ndarray) and steps.all():
+        entries = yield from _sharpened(centre, entries, np.abs(steps), width.noise)
     return Measurement(centre.x, pattern, entries, errors=errors, differences=np.abs(steps))
 
 
@@ -78,6 +83,27 @@ def _columns(centre: Centre, chosen: Indices, width: Width) -> Asking[tuple[Matr
         if not todo.size:
             break
     return slopes, taken
+
+
+def _sharpened(centre: Centre, entries: Matrix, steps: Vector, noise: Vector) -> Asking[Matrix]:
+    """Return the Jacobian with long central differences along the directions that noise hides.
+
+    Along a valley the columns nearly cancel, and leave little but their errors.
+    """
+    free = np.flatnonzero(entries.any(axis=0) & ~centre.cornered(0.0))
+    if not 1 < free.size <= len(entries) or entries.size * free.size > WORK:
+        return entries
+    _, values, right = np.linalg.svd(entries[:, free] * steps[free], full_matrices=False)
+    moves = np.zeros((len(right), steps.size))
+    moves[:, free] = right * np.minimum(LONGER * steps[free], WIDEST / 4)
+    for move in moves[values < HIDDEN * np.linalg.norm(noise)][:VALLEYS]:
+        (ahead, behind), responses = yield from centre.respond(np.array([move, -move]))
+        way, dual = ahead - behind, (ahead - behind) / steps**2
+        central = 10 * np.linalg.norm(ahead + behind) < np.linalg.norm(way)  # Despite the bounds.
+        if central and np.isfinite(responses).all():
+            miss = responses[0] - responses[1] - entries @ way
+            entries = entries + np.outer(miss, dual / (dual @ way))
+    return entries
 
 
 def _is_silent(responses: Matrix, noise: Vector) -> Mask:

@@ -29,6 +29,7 @@ GENTLE = 1e-3  # Of that size: the largest effect of a poll, at which f is still
 VANISHING = 1e-20  # See `_is_worthwhile`.
 ZERO = 1e-14  # Of the descent: an objective that has come this near to zero has arrived there.
 TINY = 1e-140  # Stands in for the noise of an f that is exactly zero.
+LAST_DIGIT = 1e-9  # Of f: the most that is put down to double precision under constraints.
 HIDING = 1e-11  # Noise of this share of the gain hides a unit of 1e12 at a step of `IDLE`.
 SAMPLE = 64  # Variables that are polled singly if those that seemed idle are not.
 TRIAL = 8  # If so many fail on both sides, the others are spared.
@@ -71,7 +72,10 @@ class FinalCheck:
     def __init__(self, claim: Claim) -> None:
         self._claim, self._base, noise = claim, claim.base, claim.noise
         size, sigma = min(abs(claim.total), claim.gain), max(noise.sigma, TINY)
-        share = WORTH
+        share, largest = WORTH, max(abs(claim.total), claim.gain)
+        if isinstance(claim.merit, ExactPenalty) and not noise.real and largest > TINY:
+            # Beyond the limits f may plunge, and its last digit there says nothing of that at x.
+            sigma = min(sigma, LAST_DIGIT * largest)
         if isinstance(claim.merit, Squares):  # No constant can have been added to it.
             size, share = claim.total, max(FIT_WORTH, claim.tol)
         # Real noise is given only the margin that it needs. Double precision's comes cheap.
@@ -222,10 +226,13 @@ class FinalCheck:
             return self._is_worthwhile(lower.gain(trial), lower.distance(trial.x))
 
         found = yield from lower.best(counts, unseen)
-        if found is None and isinstance(model, GaussNewtonModel):
-            yield from (retreat := LowerPoints(claim, self._window, self._worth)).off_plateau(model)
-            found = yield from retreat.best(counts, [])
-        return found
+        if found or not isinstance(claim.merit, Squares):
+            return found
+        singles = [poll for poll in polls if not isinstance(poll.indices, slice)]
+        retreat = LowerPoints(claim, self._window, self._worth)
+        if isinstance(model := self._linearize(space, singles), GaussNewtonModel):
+            yield from retreat.off_plateau(model)
+        return (yield from retreat.best(counts, []))
 
     def _sunk(self, polls: list[Poll]) -> list[int]:
         """Return the polled variables on a log scale that have next to no slope."""

@@ -23,7 +23,7 @@ DAMPINGS = range(-2, 41)  # The powers of that ratio that span all of a Jacobian
 CORRECTIONS = 3  # The most queries that bring a step back to the constraints, or into a valley.
 WINDFALL = 10.0  # Times the promise. So far beyond the model, the price of a violation is too low.
 CONFIRMATIONS = 5  # Repeats at a point that noise may have flattered.
-WAYS, FAR = 3, 0.03  # Weak directions that are retraced, if they hold this share of the way gone.
+WAYS, FAR = 3, 3.0  # Weak ways that are retraced, if they are longer than so many polls.
 BISECTIONS, RISE = 12, 0.01  # A plateau's edge is sought so often. The cost rises by this past it.
 STRIDE = 1.5  # Of a logarithm that climbs. It is short enough not to pass over a window.
 
@@ -116,10 +116,8 @@ class LowerPoints:
 
         A step that gains in some directions can carry others far out on an asymptote.
         """
-        start = self._claim.earlier[0]
-        for way in islice(model.weak_ways(start), WAYS):
-            far = self.distance(model.point(self._base.x, way.move)) > FAR * self.distance(start)
-            if far and (trial := (yield from self._edge(model, way))):
+        for way in islice(model.weak_ways(self._claim.earlier[0]), WAYS):
+            if np.abs(way.move).max() > FAR and (trial := (yield from self._edge(model, way))):
                 self._found.append(trial)
                 return
 

@@ -110,16 +110,21 @@ class GaussNewtonModel(LinearModel):
         return change * self._right[-1] / self._lengths / max(self._values[-1], ELASTIC)
 
     def weak_ways(self, start: Vector) -> Iterator[WeakWay]:
-        """Yield the parts of the way back to `start` along the weak directions, weakest first."""
+        """Yield the way back to `start` in all the weak directions, and then in each.
+
+        There is none if a poll mixes variables.
+        """
         singles = [poll.indices for poll in self._polls if not isinstance(poll.indices, slice)]
         if len(singles) < len(self._polls):
             return
+        axes = np.hstack(singles)
         steps = np.array([poll.step * poll.weights[0] for poll in self._polls])
-        way = self._lengths * (start - self._centre.x)[np.hstack(singles)] / steps
-        for weak in np.flatnonzero(self._values < WEAK)[::-1]:
-            move = (self._right[weak] @ way) * self._right[weak] / self._lengths
-            cutoff = max(10 * float(self._values[weak]), WEAK**2)
-            yield WeakWay(move, self._left[:, :weak], cutoff**-2)
+        parts = self._right @ (self._lengths * (start - self._centre.x)[axes] / steps)
+        weak = np.flatnonzero(self._values < WEAK)
+        for chosen in [weak] * (weak.size > 1) + list(weak[::-1, None]):
+            move = parts[chosen] @ self._right[chosen] / self._lengths
+            cutoff = max(10 * float(self._values[chosen[0]]), WEAK**2)
+            yield WeakWay(move, self._left[:, : chosen[0]], cutoff**-2)
 
     def _cancel(self, x: Vector, residuals: Vector, length: float) -> Vector:
         """Minimize |residuals + J move|² + |scaled move|² / length."""
