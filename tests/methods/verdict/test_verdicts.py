@@ -12,7 +12,7 @@ from tests.methods.verdict.cases import cases
 from zoro.methods import METHODS
 from zoro.methods.base import Method, Status, Stop
 from zoro.methods.settings import settings
-from zoro.sensing.probes import at_points
+from zoro.sensing.probes import Probes, at_points
 
 REASONS = {
     "an outage": "failed",
@@ -188,3 +188,24 @@ def test_the_answer_is_the_point_that_was_checked_though_a_penalty_made_a_repeat
     result = zoro.minimize(fun, np.zeros(2), method=Forgetful(), rng=0)
     assert result.success
     assert result.fun == 1.5
+
+
+def test_the_lowest_query_keeps_its_point_though_the_method_moves_on():
+    @settings
+    class Restless(Method):
+        """Its recipe reads a point that it changes afterwards."""
+
+        name = "restless"
+
+        def search(self, task):
+            centre = np.ones(2)
+            yield Probes(1, lambda _: centre.copy())
+            centre += 5
+            return Stop(Status.CONVERGED)
+
+    def fun(x):
+        return 1.5 + np.sum((x - 1) ** 2)
+
+    result = zoro.minimize(fun, np.zeros(2), method=Restless(), rng=0)
+    assert result.success
+    assert result.fun == fun(result.x) == 1.5

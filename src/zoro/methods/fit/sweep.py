@@ -17,6 +17,7 @@ CLEAR = 1e5  # The ratio of response to noise that is worth a longer step, at mo
 SILENT = 5.0  # Noise seldom exceeds so many times its median size.
 HIDDEN = 10.0  # A direction in which differences leave less than this many times the noise
 LONGER, VALLEYS = 30.0, 6  # gets a difference so many times longer. So many directions do.
+CENTRAL = 0.05  # The longest such difference, in units of the scale.
 WORK = 1e9  # The most operations that finding those directions may take.
 ENTRIES = 2**25  # The most that are kept. Beyond that, a column keeps its largest ones.
 
@@ -93,9 +94,11 @@ def _sharpened(centre: Centre, entries: Matrix, steps: Vector, noise: Vector) ->
     free = np.flatnonzero(entries.any(axis=0) & ~centre.cornered(0.0))
     if not 1 < free.size <= len(entries) or entries.size * free.size > WORK:
         return entries
+    if 3 * np.median(steps[free]) > CENTRAL:  # Loud noise has made the differences long already.
+        return entries
     _, values, right = np.linalg.svd(entries[:, free] * steps[free], full_matrices=False)
     moves = np.zeros((len(right), steps.size))
-    moves[:, free] = right * np.minimum(LONGER * steps[free], WIDEST / 4)
+    moves[:, free] = right * np.minimum(LONGER * steps[free], CENTRAL)
     for move in moves[values < HIDDEN * np.linalg.norm(noise)][:VALLEYS]:
         (ahead, behind), responses = yield from centre.respond(np.array([move, -move]))
         way, dual = ahead - behind, (ahead - behind) / steps**2

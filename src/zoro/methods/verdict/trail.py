@@ -48,15 +48,15 @@ class Trail:
         """Return the lowest feasible query."""
         if self._lowest is None:
             return None
-        row, probes, position = self._lowest
-        x = probes.build(position).clip(self._task.space.lower, self._task.space.upper)
+        row, point = self._lowest
+        x = point.clip(self._task.space.lower, self._task.space.upper)
         return iterate_at(self._task, x, row[0], row[1:])
 
     def forget_best(self) -> None:
         """Drop the values seen so far, since some of them were wrong."""
         self._best: Iterate | None = None
         self._best_total = math.inf
-        self._lowest: tuple[Vector, Probes, int] | None = None  # The point is built when needed.
+        self._lowest: tuple[Vector, Vector] | None = None  # A query's row, and its point.
 
     def restart(self) -> None:
         """Keep the active variables, which the next search will not know of."""
@@ -80,11 +80,11 @@ class Trail:
         bar = math.inf if self._lowest is None else self._lowest[0][0]
         lower = np.flatnonzero(rows[:, 0] < bar)[: 0 if task.space.regularized else None]
         for position in lower[np.argsort(rows[lower, 0], kind="stable")].tolist():
-            row = rows[position]
+            row, point = rows[position], probes.build(position)  # A recipe is not valid later.
             if not task.constraints or task.constraints.feasible(
-                task.space.confine(probes.build(position)), row[1:]
+                task.space.confine(point.copy()), row[1:]
             ):
-                self._lowest = row.copy(), probes, position
+                self._lowest = row.copy(), point
                 return
 
     def _weigh(self, iterate: Iterate) -> None:
