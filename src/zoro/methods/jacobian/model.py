@@ -84,7 +84,7 @@ class JacobianModel:
             return Estimate.exact(entries)
         offsets, changes = self._nearby(x, outputs, scale)
         remainders = changes - (entries @ offsets.T).T
-        if x is not measurement.x and not self.rows.all():
+        if not self.rows.all() and np.any(x != measurement.x):
             drift = np.linalg.norm(remainders) / (np.linalg.norm(changes) or 1.0)
             way, relative = (x - measurement.x) / scale, noise / max(drift, 1e-9)
             pattern = corrected(measurement.pattern, offsets, remainders, relative, way)

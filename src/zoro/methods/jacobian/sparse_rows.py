@@ -18,6 +18,7 @@ CURVED, MISFIT = 0.1, 0.03  # The variances of the quadratic parts, and of all h
 SMALL = 0.1  # A small entry changes as one with this share of the row's mean square.
 EXTRA = 6  # Queries that a row is regressed on, beyond one for each entry.
 PRECISION = 1e-10  # The least variance of a query, which keeps rounding out of the slopes.
+SHORTEST = 1e-20  # The least way that serves as a unit, so that its powers do not overflow.
 CHUNK = 2**21  # Numbers in the largest array of one group of rows.
 
 
@@ -55,8 +56,9 @@ def _changes(
     squares = entries**2
     spread = np.sqrt(squares + SMALL * squares.mean(axis=1, keepdims=True)) * (columns != EMPTY)
     local = offsets.T[columns].transpose(0, 2, 1)
-    unit = np.linalg.norm(spread, axis=1) * np.sqrt(np.mean(way**2)) + 1e-150
+    unit = np.linalg.norm(spread, axis=1) * max(np.sqrt(np.mean(way**2)), SHORTEST)
     unit = np.maximum(unit, np.linalg.norm(spread * way[columns], axis=1))[:, None]
+    unit[unit == 0] = 1.0  # A row without slopes keeps none.
     spread, entries = spread / unit, entries / unit
     features = np.dstack([local * spread[:, None], local @ entries[:, :, None]])
     gram, squared = features @ features.transpose(0, 2, 1), features**2
