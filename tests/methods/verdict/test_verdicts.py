@@ -75,28 +75,28 @@ def test_fits_follow_a_valley_whose_slope_rounding_hides_from_differences():
     assert sum(np.std(decays(fit.x) - observed) < 1e-5 for fit in fits) >= 4
 
 
-def test_an_objective_that_plunges_beyond_its_limits_does_not_blind_the_check():
-    outcome, _, line = judge(5160, "binding")
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        pytest.param("binding", 5160, id="f plunges beyond its limits"),
+        pytest.param("fits", 2764, id="x0 lies between failure and a plateau"),
+        pytest.param("idle", 1142, id="sensing finds no variable"),
+    ],
+)
+def test_a_trap_gives_no_false_success(kind, seed):
+    outcome, _, line = judge(seed, kind)
     assert outcome != "false success", line
 
 
-def test_a_slight_gain_is_followed_though_the_scale_is_far_too_short():
-    outcome, _, line = judge(2071, "fits")
-    assert outcome == "solved", line
-
-
-def test_a_start_between_failure_and_a_plateau_is_no_minimum():
-    outcome, _, line = judge(2764, "fits")
-    assert outcome != "false success", line
-
-
-def test_a_constrained_run_goes_on_where_sensing_finds_no_variable():
-    outcome, _, line = judge(1142, "idle")
-    assert outcome != "false success", line
-
-
-def test_a_slope_that_levels_off_on_one_side_and_soars_on_the_other_is_followed():
-    outcome, _, line = judge(222, "fits")
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2071, id="the scale is far too short"),
+        pytest.param(222, id="it levels off on one side and soars on the other"),
+    ],
+)
+def test_a_fits_slope_is_followed_though(seed):
+    outcome, _, line = judge(seed, "fits")
     assert outcome == "solved", line
 
 

@@ -62,8 +62,8 @@ class Oracle:
         memory = self._memory
         if self.voting or not memory.differed or len(repeats) < VOTES:
             return None
-        usual = np.median(repeats, axis=0)
-        self.voting = np.mean((repeats == usual).all(axis=1)) >= MAJORITY and memory.continuous
+        usual = _majority(repeats)
+        self.voting = usual is not None and memory.continuous
         if not self.voting:
             return None
         self._memory = Memory()
@@ -73,9 +73,8 @@ class Oracle:
         """Return the true row at a point, if `row` was a stray that happened to come twice."""
         if not self.voting:
             return None
-        rows = yield from self._run(at_points([x] * VOTES))
-        usual = np.median(rows, axis=0)
-        if np.mean((rows == usual).all(axis=1)) < MAJORITY or usual[0] == row[0]:
+        usual = _majority((yield from self._run(at_points([x] * VOTES))))
+        if usual is None or usual[0] == row[0]:
             return None
         self._memory = Memory()
         return usual
@@ -124,6 +123,12 @@ class Oracle:
         """Return what identifies the point that the objective sees."""
         space = self._space
         return space.representable(x.clip(space.lower, space.upper)).tobytes()
+
+
+def _majority(repeats: Matrix) -> Vector | None:
+    """Return the row on which most repeats agree exactly, if there is one."""
+    usual = np.median(repeats, axis=0)
+    return usual if np.mean((repeats == usual).all(axis=1)) >= MAJORITY else None
 
 
 def _peaks(rows: Matrix) -> Vector:

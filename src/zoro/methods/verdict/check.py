@@ -226,12 +226,10 @@ class FinalCheck:
             return self._is_worthwhile(lower.gain(trial), lower.distance(trial.x))
 
         found = yield from lower.best(counts, unseen)
-        if found or not isinstance(claim.merit, Squares):
+        if found or not isinstance(model, GaussNewtonModel) or not (axes := model.on_axes()):
             return found
-        singles = [poll for poll in polls if not isinstance(poll.indices, slice)]
         retreat = LowerPoints(claim, self._window, self._worth)
-        if isinstance(model := self._linearize(space, singles), GaussNewtonModel):
-            yield from retreat.off_plateau(model)
+        yield from retreat.off_plateau(axes)
         return (yield from retreat.best(counts, []))
 
     def _sunk(self, polls: list[Poll]) -> list[int]:
@@ -271,10 +269,11 @@ class FinalCheck:
             return None
         if (yield from on_values(obstacles.is_oblique(base, held))):
             return Stop(Status.STALLED, EDGE.format(self._names([poll for poll, _ in held])))
-        stepped = [poll for poll in axes + mixtures if poll.jumps]
-        stepped += yield from on_values(obstacles.find_shelves(base, held))
-        if stepped and not self._claim.noise.random:  # A wild value looks like a jump.
-            return Stop(Status.STALLED, STEPS.format(self._names(stepped)))
+        if not claim.noise.random:  # A wild value looks like a jump.
+            stepped = [poll for poll in axes + mixtures if poll.jumps]
+            stepped += yield from on_values(obstacles.find_shelves(base, held))
+            if stepped:
+                return Stop(Status.STALLED, STEPS.format(self._names(stepped)))
         kinks = yield from on_values(obstacles.find_kinks(base, axes, self._claim.noise.sigma))
         if (yield from on_values(obstacles.is_ridge(base, kinks))):
             return Stop(Status.STALLED, RIDGE.format(self._names(kinks)))

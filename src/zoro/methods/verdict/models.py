@@ -109,15 +109,19 @@ class GaussNewtonModel(LinearModel):
         """Return the longest move that changes the residuals by so much."""
         return change * self._right[-1] / self._lengths / max(self._values[-1], ELASTIC)
 
+    def on_axes(self) -> "GaussNewtonModel | None":
+        """Return the model without the polls that mix variables, if any others are left."""
+        axes = [poll for poll in self._polls if not isinstance(poll.indices, slice)]
+        if len(axes) == len(self._polls):
+            return self
+        return GaussNewtonModel(self._space, self._centre, axes) if axes else None
+
     def weak_ways(self, start: Vector) -> Iterator[WeakWay]:
         """Yield the way back to `start` in all the weak directions, and then in each.
 
-        There is none if a poll mixes variables.
+        The polls must be along single axes.
         """
-        singles = [poll.indices for poll in self._polls if not isinstance(poll.indices, slice)]
-        if len(singles) < len(self._polls):
-            return
-        axes = np.hstack(singles)
+        axes = np.hstack([np.asarray(poll.indices) for poll in self._polls])
         steps = np.array([poll.step * poll.weights[0] for poll in self._polls])
         parts = self._right @ (self._lengths * (start - self._centre.x)[axes] / steps)
         weak = np.flatnonzero(self._values < WEAK)
